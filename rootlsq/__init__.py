@@ -1,0 +1,1 @@
+"""Simultaneous least-squares fits with Lagrange multipliers."""

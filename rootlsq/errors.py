@@ -1,0 +1,44 @@
+"""The two ways in which rootlsq fails, and the wording that their messages share."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input is at fault. The message names the place, the cause and the remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """The fit did not converge, so there is no result."""
+
+    def __init__(self, message: str, iterations: int = 0) -> None:
+        super().__init__(message)
+        self.iterations = iterations
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any InputError from the block, so inner code names only the cause."""
+    try:
+        yield
+    except InputError as error:
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted, and how many more there are."""
+    quoted = [f"'{name}'" for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names nearest to `name`, or else lists them."""
+    known = list(known)
+    nearest = [other for other in known if other.casefold() == name.casefold()]
+    if nearest := nearest or get_close_matches(name, known, n=3):
+        return f"Did you mean {' or '.join(f'{other!r}' for other in nearest)}?"
+    return f"Choose from {listing(known, 12)}." if known else "There is none to choose from."

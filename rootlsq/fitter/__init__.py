@@ -1,0 +1,1 @@
+"""The Lagrange iteration on a batch of data sets, and its result."""

@@ -1,0 +1,1 @@
+"""What an analysis is: its unknowns, its predictions and the terms of its covariance."""

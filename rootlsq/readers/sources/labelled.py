@@ -1,0 +1,29 @@
+"""The one shape in which every source of numbers ends, and what a reader asks of its axes."""
+
+from dataclasses import dataclass
+
+from rootlsq.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What the analysis expects along one axis of an input."""
+
+    kind: str  # for messages: "mode", "yield", "source", ...
+    known: tuple[str, ...] | None = None  # the labels allowed; None lets the source name them
+    complete: bool = False  # each known label must be there
+    default: tuple[str, ...] | None = None  # the order of a source without labels; None refuses one
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A value, a vector or a matrix, checked and with a label on every row and column."""
+
+    values: Floats
+    labels: tuple[tuple[str, ...], ...]  # per axis, in the order of `values`
+    errors: Floats | None = None  # only errors that the source really stores
+    asymmetric: tuple[Floats, Floats] | None = None  # (minus, plus); `errors` is then their mean
+    covariance: Floats | None = None  # of a vector that comes from a fit
+    origin: str = "inline"  # the file, the object and its class, for `rootlsq check`
+    remarks: tuple[str, ...] = ()  # how it was understood, such as its orientation
+    warnings: tuple[str, ...] = ()  # what is probably not what the user meant

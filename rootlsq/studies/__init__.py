@@ -1,0 +1,1 @@
+"""What repeats the fit: toys, scans and Feldman-Cousins intervals."""

@@ -1,0 +1,1 @@
+"""From results to reports, ROOT files, tables and figures."""

@@ -1,0 +1,65 @@
+"""Python functions that cannot be traced: called with plain floats, differentiated numerically."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rootlsq.errors import InputError
+
+
+@dataclass(frozen=True)
+class BlackBox:
+    """A function of named floats, or its derivative by the argument at position `by`."""
+
+    function: Callable[..., Any]
+    names: tuple[str, ...]
+    by: int | None = None
+
+    def derivative(self, position: int) -> "BlackBox":
+        return replace(self, by=position)
+
+    def __call__(self, *arguments: Any) -> Any:
+        each = self._value if self.by is None else self._slope
+        return np.vectorize(each, otypes=[float])(*arguments)
+
+    def _value(self, *arguments: float) -> float:
+        try:
+            value = self.function(**{name: float(a) for name, a in zip(self.names, arguments, strict=True)})
+            return math.nan if isinstance(value, complex) else float(value)
+        except (ArithmeticError, ValueError):  # outside its domain: the fitter shortens the step
+            return math.nan
+        except Exception as error:
+            name = getattr(self.function, "__name__", self.function)
+            raise InputError(f"the Python function {name} failed to give a number: {error!r}") from error
+
+    def _slope(self, *arguments: float) -> float:
+        assert self.by is not None
+        before, at, after = arguments[: self.by], arguments[self.by], arguments[self.by + 1 :]
+        return _slope(lambda x: self._value(*before, x, *after), at)
+
+
+def _slope(function: Callable[[float], float], x: float) -> float:
+    """A five-point derivative whose step adapts, since the function's own scale is not known."""
+    step = 1e-4 * (abs(x) or 1.0)
+    best, least, direction = math.nan, math.inf, 0
+    for _ in range(16):
+        step = (x + step) - x
+        if not step > 0:
+            break
+        far_left, left, right, far_right = (function(x + k * step) for k in (-2, -1, 1, 2))
+        near, far = (right - left) / (2 * step), (far_right - far_left) / (4 * step)
+        rounding, truncation = 2e-16 * (abs(left) + abs(right)) / step, abs(near - far)
+        if rounding + truncation < least:
+            best, least = (4 * near - far) / 3, rounding + truncation
+        if rounding <= 1e-10 * abs(near) and truncation <= 1e-6 * abs(near):
+            break
+        # NaN, at the edge of the domain, asks for a shorter step. A reversal has passed the optimum.
+        wanted = 1 if truncation <= 10 * rounding else -1
+        if wanted == -direction:
+            break
+        direction = wanted
+        step *= 30.0**direction
+    return best

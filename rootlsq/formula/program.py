@@ -1,0 +1,105 @@
+"""Evaluating nodes of the graph, and their derivatives, for a batch of points."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rootlsq.arrays import Floats, Sparse
+from rootlsq.formula.graph import Graph, Node, Variable
+from rootlsq.formula.quadrature import Abscissae, WeightedSum
+
+JITTER = 1e-9
+
+
+class Program:
+    """A flat list of NumPy calls that takes x (variables, batch) to (outputs, batch)."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[Node], panels: int) -> None:
+        nodes = graph.needed(outputs)
+        slot = {node: index for index, node in enumerate(nodes)}
+        self._outputs = [slot[node] for node in outputs]
+        self._constants = [graph.value(node) for node in nodes]
+        self._variables: list[tuple[int, int]] = []
+        self._steps: list[tuple[int, Any, list[int], set[int]]] = []
+        # Going backwards finds each value's last use. Freeing it there keeps the batch in cache.
+        used = set(self._outputs)
+        for node in reversed(nodes):
+            operation, operands = graph.nodes[node]
+            if isinstance(operation, Variable):
+                self._variables.append((slot[node], operation.index))
+            elif not isinstance(operation, float):
+                if isinstance(operation, Abscissae | WeightedSum):
+                    operation = partial(operation, panels)
+                inputs = [slot[operand] for operand in operands]
+                self._steps.append((slot[node], operation, inputs, set(inputs) - used))
+                used.update(inputs)
+        self._steps.reverse()
+
+    @np.errstate(all="ignore")
+    def __call__(self, x: Floats, jitter: np.random.Generator | None = None) -> Floats:
+        """Evaluate. `jitter` magnifies rounding errors, to show which results are nothing else."""
+        values: list[Any] = self._constants.copy()
+        for slot, index in self._variables:
+            values[slot] = x[index]
+        for slot, operation, inputs, finished in self._steps:
+            values[slot] = operation(*[values[i] for i in inputs])
+            if jitter is not None:
+                values[slot] = values[slot] * (1 + JITTER * jitter.standard_normal())
+            for i in finished:
+                values[i] = None
+        result = np.empty((len(self._outputs), x.shape[1]))
+        for row, slot in enumerate(self._outputs):
+            result[row] = values[slot]
+        return result
+
+
+class VectorFunction:
+    """f(x) = mixing @ nodes(x), with derivatives by the first `unknowns` variables."""
+
+    def __init__(
+        self, graph: Graph, nodes: Sequence[Node], unknowns: int, panels: int, mixing: Sparse = None
+    ) -> None:
+        self._graph, self._nodes, self._unknowns, self._panels = graph, nodes, unknowns, panels
+        self._mixing = sparse.eye_array(len(nodes), format="csr") if mixing is None else mixing
+        self._values = Program(graph, nodes, panels)
+
+    def __len__(self) -> int:
+        return int(self._mixing.shape[0])
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.asarray(self._mixing @ self._values(x))
+
+    def expand(self, x: Floats, jitter: np.random.Generator | None = None) -> Floats:
+        """(rows, unknowns + 1, batch): the Jacobian, with the value as its last column."""
+        program, scatter = self._expansion
+        return np.asarray(scatter @ program(x, jitter)).reshape(len(self), self._unknowns + 1, x.shape[1])
+
+    def significant_jacobian(self, x: Floats) -> Floats:
+        """The Jacobian, with 0 for derivatives that are only the rounding left by a cancellation."""
+        exact = self.expand(x)[:, :-1]
+        with np.errstate(invalid="ignore"):
+            noise = abs(self.expand(x, np.random.default_rng(0))[:, :-1] - exact) / JITTER
+            return np.where(abs(exact) < 1e-13 * noise, 0.0, exact)
+
+    @cached_property
+    def _expansion(self) -> tuple[Program, Sparse]:
+        """One sparse product does the mixing and puts each derivative in its place."""
+        width = self._unknowns + 1
+        distinct: dict[Node, int] = {}
+        rows, columns, outputs = [], [], []
+        for row, gradient in enumerate(self._graph.gradients(self._nodes, self._unknowns)):
+            entries = {**gradient, width - 1: self._nodes[row]}
+            rows += [row] * len(entries)
+            columns += entries.keys()
+            outputs += [distinct.setdefault(node, len(distinct)) for node in entries.values()]
+        mixed = self._mixing.tocsc()[:, np.array(rows, int)].tocoo()
+        entry = mixed.col
+        places = (
+            mixed.row.astype(int) * width + np.array(columns, int)[entry],
+            np.array(outputs, int)[entry],
+        )
+        scatter = sparse.csr_array((mixed.data, places), shape=(len(self) * width, len(distinct)))
+        return Program(self._graph, list(distinct), self._panels), scatter

@@ -1,0 +1,168 @@
+"""An analysis as the fitter sees it: y = expected(x) with covariance V(x), and constraints(x) = 0.
+
+x holds the free parameters, then the eta of each measurement that has no `expected` formula. These
+are the unknowns. The fixed parameters follow, and in a scan the values at which it pins quantities.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rootlsq.arrays import Floats, Mask, Sparse
+from rootlsq.errors import InputError, suggestion
+from rootlsq.formula.graph import Graph, Node, Variable
+from rootlsq.formula.program import Program, VectorFunction
+from rootlsq.formula.quadrature import POINTS_PER_PANEL, WeightedSum
+from rootlsq.model.covariance import Covariance, Point, Term
+from rootlsq.model.own_errors import OwnErrors
+from rootlsq.model.weights import Layout
+
+
+@dataclass(frozen=True)
+class Parameter:
+    start: float
+    truth: float
+    fixed: bool = False
+    min: float = -math.inf
+    max: float = math.inf
+    spread: float = 0.0
+
+
+@dataclass(frozen=True)
+class Display:
+    """How a quantity is shown. Only `label` and `unit` may hold mathematics."""
+
+    label: str | None = None
+    unit: str = ""
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Model:
+    title: str
+    parameters: Mapping[str, Parameter]
+    displays: Mapping[str, Display]
+    variables: tuple[str, ...]  # the rows of x
+    unknowns: int
+    start: Floats
+    yields: tuple[str, ...]
+    measurements: tuple[str, ...]
+    modes: tuple[str, ...]
+    measured: Floats
+
+    graph: Graph
+    causes: tuple[Node, ...]  # c, then b, then all else that y and V are linear in
+    design: Sparse  # expected = design @ causes
+    conditions: Mapping[str, Node]  # left minus right side of each constraint
+    definitions: Mapping[str, Node]
+    places: Mapping[str, Node]  # every formula, for messages
+
+    own_errors: OwnErrors
+    systematics: tuple[Term, ...]
+    max_iterations: int
+    tolerance: float | None
+    panels: int = 1  # of each integral
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return self.yields + self.measurements
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name, parameter in self.parameters.items() if not parameter.fixed)
+
+    @cached_property
+    def expected(self) -> VectorFunction:
+        mixed = np.unique(self.design.indices)
+        return self.function([self.causes[i] for i in mixed], self.design[:, mixed])
+
+    @cached_property
+    def constraints(self) -> VectorFunction:
+        return self.function(list(self.conditions.values()))
+
+    def function(self, nodes: Sequence[Node], mixing: Sparse = None) -> VectorFunction:
+        return VectorFunction(self.graph, nodes, self.unknowns, self.panels, mixing)
+
+    def point(self, x: Floats) -> Point:
+        causes = self._causes(x)
+        return Point(causes, self.design @ causes)
+
+    def covariance(self, point: Point, sides: Floats) -> Covariance:
+        """V at a point, with each asymmetric error between its minus (0) and its plus side (1)."""
+        covariance = Covariance(*point.expected.shape)
+        self.own_errors.add_to(covariance, point, sides)
+        for term in self.systematics:
+            term.add_to(covariance, point)
+        return covariance
+
+    @cached_property
+    def layout(self) -> Layout:
+        x = self.start[:, None]
+        with np.errstate(all="ignore"):
+            return Layout(self.covariance(self.point(x), np.zeros((len(self.own_errors.asymmetric), 1))))
+
+    @cached_property
+    def _causes(self) -> Program:
+        return Program(self.graph, self.causes, self.panels)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """(unknowns, 1) each. They lie a hair inside, where sqrt(p) still has a derivative."""
+        lower, upper = self._limits
+        inner_lower = np.where(np.isinf(lower), lower, np.nextafter(lower, np.inf) + 1e-100)
+        return inner_lower, np.where(np.isinf(upper), upper, np.nextafter(upper, -np.inf) - 1e-100)
+
+    def at_bound(self, x: Floats) -> Mask:
+        return (x[: self.unknowns] <= self.bounds[0]) | (x[: self.unknowns] >= self.bounds[1])
+
+    def snapped(self, x: Floats) -> Floats:
+        """x for reporting: what rests against a bound is the bound itself."""
+        unknown, (lower, upper) = x[: self.unknowns], self._limits
+        unknown = np.where(
+            unknown <= self.bounds[0], lower, np.where(unknown >= self.bounds[1], upper, unknown)
+        )
+        return np.concatenate([unknown, x[self.unknowns :]])
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        parameters = [self.parameters.get(name, Parameter(0, 0)) for name in self.variables[: self.unknowns]]
+        return np.array([p.min for p in parameters])[:, None], np.array([p.max for p in parameters])[:, None]
+
+    def quantity(self, name: str) -> Node:
+        """The node of a parameter or a definition."""
+        if name in self.parameters:
+            return self.graph.node(Variable(self.variables.index(name)))
+        if name not in self.definitions:
+            known = [*self.parameters, *self.definitions]
+            raise InputError(f"'{name}' is no parameter or definition. {suggestion(name, known)}")
+        return self.definitions[name]
+
+    def pinned(self, names: Sequence[str]) -> "Model":
+        """The model with one more constraint for each quantity: it equals a new last row of x."""
+        pins = {
+            f"scan of {name}": self.graph.minus(self.quantity(name), self.graph.node(Variable(row)))
+            for row, name in enumerate(names, len(self.variables))
+        }
+        return replace(
+            self,
+            variables=(*self.variables, *pins),
+            start=np.append(self.start, np.zeros(len(pins))),
+            conditions={**self.conditions, **pins},
+        )
+
+    @cached_property
+    def integrals(self) -> dict[Node, int]:
+        """Each integral, with its depth of nesting."""
+        operations = ((node, self.graph.nodes[node][0]) for node in self.graph.needed(self.places.values()))
+        return {node: operation.depth for node, operation in operations if isinstance(operation, WeightedSum)}
+
+    @cached_property
+    def batch_size(self) -> int:
+        """How many data sets to fit at once: a power of two whose arrays stay near the cache."""
+        columns = self.unknowns + 1 + sum(term.width for term in self.systematics)
+        numbers = (len(self.measured) + len(self.conditions)) * columns + self.layout.size
+        abscissae = (POINTS_PER_PANEL * self.panels) ** max(self.integrals.values(), default=0)
+        return int(2 ** np.clip(int(np.log2(2**19 / (numbers + 8 * abscissae))), 0, 11))

@@ -1,0 +1,127 @@
+"""The observables' own errors: Poisson or given, asymmetric, correlated, and shared through overlap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
+from rootlsq.model import linalg
+from rootlsq.model.covariance import Covariance, Point
+from rootlsq.model.systematics import square_root
+
+# The least Poisson variance. It keeps V regular where nothing is expected.
+LEAST_VARIANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class OwnErrors:
+    """Yields overlap, but their exclusive classes are independent: n = (1 + contains) @ classes."""
+
+    poisson: Mask
+    minus: Ints  # for each observable, the cause that is its error on that side
+    plus: Ints
+    rule: str  # for asymmetric errors: "side" or "pdg"
+    correlation: Sparse  # above the diagonal
+    contains: Sparse
+
+    @cached_property
+    def asymmetric(self) -> Ints:
+        return np.flatnonzero(self.minus != self.plus)
+
+    def sides(self, point: Point, deviation: Floats) -> Floats:
+        """Where the rule puts each asymmetric error, from minus (0) to plus (1), given fitted - measured."""
+        rows = self.asymmetric
+        minus, plus = abs(point.causes[self.minus[rows]]), abs(point.causes[self.plus[rows]])
+        if self.rule == "pdg":
+            return np.asarray(np.clip((deviation[rows] + minus) / (plus + minus), 0, 1))
+        # A tie takes the mean of the two, whichever way rounding falls.
+        return np.asarray(np.clip(0.5 + 1e9 * deviation[rows] / (plus + minus), 0, 1))
+
+    def variances(self, point: Point, sides: Floats) -> Floats:
+        errors = abs(point.causes[self.minus])
+        rows = self.asymmetric
+        errors[rows] += sides * (abs(point.causes[self.plus[rows]]) - errors[rows])
+        return np.where(self.poisson[:, None], point.expected, errors**2)
+
+    def classes(self, variances: Floats) -> Floats:
+        """The variance of each exclusive class, which for a Poisson class is its expected count."""
+        return np.asarray(self._exclusive @ variances) if self.contains.nnz else variances
+
+    def add_to(self, covariance: Covariance, point: Point, sides: Floats) -> None:
+        # Far from the solution a count may be expected negative. Its size still makes a fair weight.
+        variances = np.maximum(abs(self.classes(self.variances(point, sides))), self._floor)
+        if self.contains.nnz:
+            rows, columns, shared, squares = self._overlap
+            covariance.pairs.append((rows, columns, shared @ variances))
+            variances = squares @ variances
+        covariance.diagonal += variances
+        if self.correlation.nnz:
+            pairs, errors = self.correlation.tocoo(), np.sqrt(variances)
+            values = pairs.data[:, None] * errors[pairs.row] * errors[pairs.col]
+            covariance.pairs.append((pairs.row, pairs.col, values))
+
+    def draw(self, random: np.random.Generator, point: Point) -> Floats:
+        """The observed values. A toy that expects a negative count comes out as NaN."""
+        normal = random.standard_normal(point.expected.shape)
+        group = self._correlated
+        if len(group):
+            normal[group] = linalg.apply(self._correlating(point), normal[group])
+        sides = (normal[self.asymmetric] > 0).astype(float)
+        classes = self.classes(self.variances(point, sides))
+        possible = (classes > -1e-9 * abs(point.expected)) | (classes == 0)
+        classes = np.where(possible, np.maximum(classes, 0), 0)
+        deviations = -normal * np.sqrt(classes)
+        counted = self.poisson & (classes < 1e15).all(axis=1)  # NumPy's Poisson ends soon after
+        counted[group] = False
+        deviations[counted] = random.poisson(classes[counted]) - classes[counted]
+        if self.contains.nnz:
+            deviations += self.contains @ deviations
+            deviations[group] = -normal[group] * np.sqrt((self._overlap[3] @ classes)[group])
+        return np.where(possible, point.expected + deviations, np.nan)
+
+    def _correlating(self, point: Point) -> Floats:
+        """What turns independent normals into those of the correlated group."""
+        group = self._correlated
+        if not self.contains[group].nnz:
+            return self._constant_root[..., None]
+        covariance = Covariance(*point.expected.shape)
+        self.add_to(covariance, point, np.full((len(self.asymmetric), 1), 0.5))
+        lower = linalg.Cholesky(covariance.dense()[np.ix_(group, group)]).lower
+        return np.asarray(lower / np.sqrt(covariance.diagonal[group, None]))
+
+    @cached_property
+    def _constant_root(self) -> Floats:
+        upper = self.correlation[self._correlated][:, self._correlated].toarray()
+        return square_root(upper + upper.T + np.eye(len(upper)), "the correlation of the observables")
+
+    @cached_property
+    def _correlated(self) -> Ints:
+        """Those with a correlation, and all that overlap them. They have no classes, so are drawn as Gaussians."""
+        member = abs(self.correlation + self.correlation.T).sum(axis=1) > 0
+        while ((grown := member | ((self.contains + self.contains.T) @ member > 0)) != member).any():
+            member = grown
+        return np.flatnonzero(member)
+
+    @cached_property
+    def _floor(self) -> Floats:
+        return np.where(self.poisson, LEAST_VARIANCE, 0.0)[:, None]
+
+    @cached_property
+    def _exclusive(self) -> Sparse:
+        """A Poisson yield counts its parts a times; a given variance holds theirs a^2 times."""
+        counts = self.poisson[:, None]
+        parts = sparse.csr_array(self.contains.multiply(counts) + self.contains.power(2).multiply(~counts))
+        parts.eliminate_zeros()
+        inverse = term = sparse.eye_array(len(counts), format="csr")
+        while (term := -(parts @ term)).nnz:  # ends, as no yield contains itself
+            inverse = inverse + term
+        return inverse
+
+    @cached_property
+    def _overlap(self) -> tuple[Ints, Ints, Sparse, Sparse]:
+        """The pairs that share events, and the maps from class variances to covariances and variances."""
+        counted = (self.contains + sparse.eye_array(len(self.poisson))).tocsr()
+        pairs = sparse.triu(counted @ counted.T, 1).tocoo()
+        return pairs.row, pairs.col, counted[pairs.row].multiply(counted[pairs.col]).tocsr(), counted.power(2)

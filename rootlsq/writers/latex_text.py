@@ -1,0 +1,133 @@
+"""The user's words for pdflatex with no package: labels and units are mathematics, all else is text."""
+
+import logging
+import re
+import unicodedata
+from functools import cache
+from itertools import accumulate
+
+from rootlsq.model.model import Display
+
+_log = logging.getLogger("rootlsq")
+
+_TEXT = {
+    **{character: f"\\{character}" for character in "_%&#$"},
+    **{character: f"{{{character}}}" for character in "[*`"},  # else part of the command or sign before
+    "^": r"\^{}",
+    '"': "''",
+    "\N{EN DASH}": "--",
+    "\N{EM DASH}": "---",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "ł": r"\l{}",
+}
+_SYMBOLS = {
+    **{character: character for character in "<>|"},
+    "{": r"\{",
+    "}": r"\}",
+    "\\": r"\backslash",
+    "~": r"\sim",
+    "±": r"\pm",
+    "∓": r"\mp",
+    "→": r"\to",
+    "°": r"{}^\circ",
+    "·": r"\cdot",
+    "≤": r"\leq",
+    "≥": r"\geq",
+    "≈": r"\approx",
+    "∞": r"\infty",
+    "\N{SCRIPT SMALL L}": r"\ell",
+    "\N{SCRIPT CAPITAL B}": r"\mathcal{B}",
+    "\N{PRIME}": "{}'",
+    "\N{MINUS SIGN}": "-",
+    "\N{MULTIPLICATION SIGN}": r"\times",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0305\u0307\u0308\u030a\u030c\u0327", "`'^~==.\"rvc", strict=True)
+)
+_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΦΨΩ"  # the others look like Latin letters
+_LATIN_TWINS = {"eta": "H", "rho": "P", "chi": "X"}
+_DOLLAR = re.compile(r"(?<!\\)\$")
+
+
+def plain(text: str) -> str:
+    """Text that prints as it is written. A character that TeX lacks prints as its code point."""
+    return _escaped(" ".join(text.split()))
+
+
+def symbol(name: str, display: Display) -> str:
+    """The label of a quantity, or else its name."""
+    return _mixed(display.label) if display.label else plain(name)
+
+
+def unit(display: Display, exponent: int = 0) -> str:
+    """The power of ten and the unit, in round brackets."""
+    parts = [f"$10^{{{exponent}}}$" if exponent else "", _mixed(display.unit)]
+    return f"({'~'.join(filter(None, parts))})" if any(parts) else ""
+
+
+@cache
+def _mixed(text: str) -> str:
+    """What stands between dollar signs is the user's own LaTeX."""
+    parts = _DOLLAR.split(" ".join(text.split()))
+    if len(parts) % 2 == 0 or not all(map(_is_formula, parts[1::2])):
+        _log.warning("'%s' is not valid mathematics, so the tables show it as text.", text)
+        return plain(text)
+    return "".join(
+        f"${_formula(part)}$" if place % 2 else _escaped(part.replace(r"\$", "$"))
+        for place, part in enumerate(parts)
+    )
+
+
+def _is_formula(formula: str) -> bool:
+    braces = [1 if brace == "{" else -1 for brace in re.findall(r"\\.|([{}])", formula) if brace]
+    dangling = re.search(r"(?<!\\)[_^]\s*(?:$|[_^}])", formula)
+    return bool(formula) and not dangling and sum(braces) == 0 and min(accumulate(braces), default=0) >= 0
+
+
+def _formula(formula: str) -> str:
+    formula = re.sub(r"(?<!\\)([%&#])", r"\\\1", formula)
+    return re.sub(r"[^ -~]", lambda match: rf"{{{_symbol(match[0]) or _boxed(match[0])}}}", formula)
+
+
+def _boxed(character: str) -> str:
+    return rf"\mbox{{{_escaped(character)}}}"
+
+
+def _escaped(text: str) -> str:
+    pieces: list[str] = []
+    for character in unicodedata.normalize("NFD", text):
+        if character in _ACCENTS and pieces:
+            pieces[-1] = f"\\{_ACCENTS[character]}{{{pieces[-1]}}}"
+        elif character == "-" and pieces[-1:] in (["-"], ["{}-"]):
+            pieces.append("{}-")  # no dash of two hyphens
+        elif character in _TEXT:
+            pieces.append(_TEXT[character])
+        elif mathematics := _symbol(character):
+            pieces.append(f"${mathematics}$")
+        else:
+            pieces.append(character if " " <= character <= "~" else f"{{[}}U+{ord(character):04X}]")
+    return "".join(pieces)
+
+
+def _symbol(character: str) -> str:
+    """The character in math mode, or nothing if it is no symbol."""
+    if character in _SYMBOLS:
+        return _SYMBOLS[character]
+    base = unicodedata.normalize("NFKC", character)
+    kind = unicodedata.decomposition(character).partition(" ")[0]
+    if kind in ("<super>", "<sub>") and (inner := base if base.isascii() else _symbol(base)):
+        return f"{{}}{'^' if kind == '<super>' else '_'}{{{inner}}}"
+    if (
+        len(base) == 1
+        and "\u0391" <= base <= "\u03c9"
+        and (greek := _GREEK.fullmatch(unicodedata.name(base, "")))
+    ):
+        name = greek[2].lower().replace("lamda", "lambda")
+        if greek[1] == "SMALL":
+            return "o" if name == "omicron" else f"\\{name}"
+        if base in _GREEK_CAPITALS or name == "upsilon":
+            return f"\\{name.title()}"
+        return rf"\mathrm{{{_LATIN_TWINS.get(name, name[0].upper())}}}"
+    return ""

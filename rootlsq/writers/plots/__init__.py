@@ -1,0 +1,1 @@
+"""Figures in the BESIII style. Each is drawn from a result alone."""

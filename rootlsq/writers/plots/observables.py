@@ -1,0 +1,136 @@
+"""The measured against the fitted observables."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from rootlsq.fitter.result import FitResult, Observable
+from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
+from rootlsq.writers.plots.captions import label_above, note
+from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
+from rootlsq.writers.plots.text import plain, power_of_ten, signed, widest
+from rootlsq.writers.quantities import chosen, foremost
+from rootlsq.writers.rounding import rounded
+
+_MOST = 70  # rows on a page
+_TOP = -0.7  # of the frame, in rows
+
+
+def observables(
+    result: FitResult, *, names: Iterable[str] | None = None, axes: SomeAxes | None = None, label: str = ""
+) -> Drawing:
+    """Draw a row for each observable: measured against fitted, its pull, and both values in figures.
+
+    The first panel is in units of each measurement's error, so that values of any size compare.
+
+    Parameters
+    ----------
+    result
+        A fit.
+    names
+        The observables to show. By default all; past 70, those with the largest pulls, and the figure
+        says so.
+    axes
+        Two, side by side, with room on their right. By default, those of a new figure.
+    label
+        The text of the corner label.
+
+    Returns
+    -------
+    Drawing
+        With the artists "data", "band", "bars", "numbers", "legend", "note" and "label".
+    """
+    rows = chosen(result.observables if names is None else names, result.observables)
+    remarks = []
+    if names is None and len(rows) > _MOST:
+        remarks.append(f"The {_MOST} of {len(rows):,} observables with the largest pulls")
+        rows = foremost(rows, [abs(entry.pull) for entry in result.observables.values()], _MOST)
+    entries = [result.observables[name] for name in rows]
+
+    with canvas_on(axes) as canvas:
+        height = 0.85 + 0.14 * len(label.splitlines()) + len(rows) * (0.17 if len(rows) < 30 else 0.118)
+        left, right = canvas.panels(2, (TWO_COLUMNS, height), width_ratios=[3, 2])
+        _draw_residuals(canvas, left, entries)
+        _draw_pulls(canvas, right, entries)
+        _write_values(canvas, right, entries)
+        name_ticks(left.yaxis, [plain(name, 40) for name in rows])
+        right.set_yticks([])
+        for ax in (left, right):
+            ax.set_ylim(len(rows) - 1 - _TOP, _TOP)
+            ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            for row in range(1, len(rows), 2):
+                ax.axhspan(row - 0.5, row + 0.5, color="#f0f0f0", linewidth=0, zorder=0)
+        if remarks:
+            canvas.add("note", note(left, remarks[0]))
+        canvas.add("label", *label_above(right, label))
+        return canvas.drawing()
+
+
+def _draw_residuals(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None:
+    rows = np.arange(len(entries))
+    errors = np.array([entry.error or math.nan for entry in entries])
+    residuals = np.array([entry.measured - entry.fitted for entry in entries]) / errors
+    widths = np.nan_to_num(np.array([entry.fitted_error for entry in entries]) / errors)
+    band = ax.barh(rows, 2 * widths, 0.8, -widths, color="#f7b0b0", linewidth=0, label="fitted")
+    ax.axvline(0, color=RED, linewidth=0.8)
+    points = ax.errorbar(residuals, rows, xerr=1, markersize=2.5, label="measured", **DATA)
+    reach = max(3.0, 1.05 * (abs(residuals[np.isfinite(residuals)]).max(initial=0) + 1))
+    ax.set_xlim(-reach, reach)
+    ax.set_xlabel("(Measured \N{MINUS SIGN} fitted) / error", size="small")
+    legend = ax.legend(
+        handles=[points, band],
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        fontsize=small(),
+        borderaxespad=0,
+        handlelength=1.4,
+        columnspacing=1,
+    )
+    for role, artist in (("data", points), ("band", band), ("legend", legend)):
+        canvas.add(role, artist)
+
+
+def _draw_pulls(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None:
+    pulls = np.array([entry.pull for entry in entries])
+    known = np.isfinite(pulls)
+    canvas.add("bars", ax.barh(np.flatnonzero(known), pulls[known], 0.6, color=BLUE, linewidth=0))
+    for row in np.flatnonzero(~known).tolist():
+        canvas.add("note", ax.text(0, row, "  none", color=GREY, size=small(), va="center_baseline"))
+    ax.axvline(0, color="black", linewidth=0.6)
+    reach = max(3.0, 1.1 * abs(pulls[known]).max(initial=0))
+    ax.set_xlim(-reach, reach)
+    ax.set_xlabel("Pull", size="small")
+
+
+def _write_values(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None:
+    """Columns to the right of the frame. The two values of a row share their power of ten."""
+    columns: list[list[str]] = [["Measured"], ["Fitted"], [""]]
+    for entry in entries:
+        measured = rounded(entry.measured, entry.error)
+        fitted = rounded(entry.fitted, entry.fitted_error, exponent=measured.exponent)
+        for column, digits in zip(columns, (measured, fitted), strict=False):
+            column.append(signed(f"{digits.value} ± {digits.errors[0]}"))
+        columns[2].append(
+            f"\N{MULTIPLICATION SIGN}{power_of_ten(measured.exponent)}" if measured.exponent else ""
+        )
+    offset = 0.0
+    for column, gap in zip(columns, (8, 9, 3), strict=True):
+        offset += 72 * widest(column) + gap
+        for row, text in enumerate(column, start=-1):
+            if text:
+                number = ax.annotate(
+                    text,
+                    (1, row if row >= 0 else _TOP),
+                    (offset, -0.35 * small() if row >= 0 else 3),
+                    xycoords=("axes fraction", "data"),
+                    textcoords="offset points",
+                    ha="right",
+                    size=small(),
+                    weight="normal" if row >= 0 else "bold",
+                    annotation_clip=False,
+                )
+                canvas.add("numbers", number)

@@ -1,0 +1,145 @@
+"""Profiles of chi2, and the confidence curve of Feldman and Cousins."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from scipy.special import erfc
+
+from rootlsq.errors import InputError, listing
+from rootlsq.studies.results import FeldmanCousins, Scan
+from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
+from rootlsq.writers.plots.captions import note
+from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis
+from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve
+from rootlsq.writers.plots.text import letter, plain
+
+
+def delta_chi2(scans: Scan | Sequence[Scan], *, ax: Axes | None = None, label: str = "") -> Drawing:
+    """Draw the profile of chi2, with a dashed line where the interval ends.
+
+    Parameters
+    ----------
+    scans
+        A scan, or several of one quantity. The legend tells them apart by their ``variant``.
+        Crosses along the x axis mark the points at which the fit failed.
+    ax
+        By default, that of a new figure.
+    label
+        The text of the corner label.
+
+    Returns
+    -------
+    Drawing
+        With the artists "curve", "level", "failed", "legend" and "label".
+    """
+    scans = [scans] if isinstance(scans, Scan) else list(scans)
+    if len(names := dict.fromkeys(scan.name for scan in scans)) != 1:
+        raise InputError(f"Overlay scans of one quantity, but these are of {listing(names) or 'none'}.")
+    with canvas_on(ax) as canvas:
+        _draw_profiles(canvas, canvas.panels(1, PANEL)[0], scans, label)
+        return canvas.drawing()
+
+
+def scan_panels(scans: Sequence[Scan], label: str = "") -> Drawing:
+    """A lettered panel for each quantity, two to a row."""
+    names = list(dict.fromkeys(scan.name for scan in scans))
+    if not names:
+        raise InputError("There is no scan to draw.")
+    size = PANEL if len(names) == 1 else (TWO_COLUMNS, PANEL[1] * math.ceil(len(names) / 2))
+    with canvas_on(None) as canvas:
+        for place, ax in enumerate(canvas.panels(len(names), size, min(len(names), 2), wspace=0.06)):
+            same = [scan for scan in scans if scan.name == names[place]]
+            _draw_profiles(canvas, ax, same, label, letter(place))
+        return canvas.drawing()
+
+
+def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, mark: str = "") -> None:
+    factor = scaled_axis(ax, "x", scans[0].name, scans[0].display, np.hstack([scan.values for scan in scans]))
+    ax.set_ylabel(r"$\Delta\chi^2$")
+    levels = sorted({scan.level for scan in scans})
+    heights = np.hstack([scan.delta_chi2 for scan in scans])
+    heights = heights[np.isfinite(heights)]
+    # A steep side is cut off, or the minimum would be lost at the foot of the frame.
+    highest = float(np.clip(heights.max(initial=0), 1.2 * levels[-1], max(16, 3 * levels[-1])))
+    lowest = heights.min(initial=0)
+    ax.set_ylim(1.1 * lowest if lowest < -1e-3 else 0, highest)
+    window = Rectangle(
+        (0, ax.get_ylim()[0]), 1, highest - ax.get_ylim()[0], transform=ax.get_yaxis_transform()
+    )
+
+    entries: list[Any] = []
+    for index, (scan, name) in enumerate(zip(scans, _legend_names(scans), strict=True)):
+        x, failed = scan.values * factor, np.isnan(scan.delta_chi2)
+        (line,) = ax.plot(x, scan.delta_chi2, label=name, **curve(index))
+        line.set_clip_path(window)
+        canvas.add("curve", line)
+        entries += [line] if name else []
+        if failed.any():
+            entries.append(_mark_failed(canvas, ax, x[failed], line.get_color()))
+    canvas.add("level", *(ax.axhline(level, **GUIDE) for level in levels))
+    head(canvas, ax, highest, entries, label, mark)
+
+
+def _legend_names(scans: Sequence[Scan]) -> list[str]:
+    if len(scans) == 1:
+        return [plain(scans[0].variant)]
+    names = [scan.variant or "nominal" for scan in scans]
+    if len(set(names)) < len(names) and len({scan.title for scan in scans}) > 1:
+        names = [", ".join(filter(None, (scan.title, scan.variant))) or "nominal" for scan in scans]
+    return [
+        plain(name) + (f" ({names[: place + 1].count(name)})" if names.count(name) > 1 else "")
+        for place, name in enumerate(names)
+    ]
+
+
+def _mark_failed(canvas: Canvas, ax: Axes, x: Any, colour: Any) -> Any:
+    along_axis = ax.get_xaxis_transform()
+    (crosses,) = ax.plot(
+        x, np.full(len(x), 0.04), color=colour, transform=along_axis, label="fit failed", **FAILED
+    )
+    canvas.add("failed", crosses)
+    return crosses
+
+
+def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "") -> Drawing:
+    """Draw 1 - CL from the toys with its binomial errors, and as a curve from the profile of chi2.
+
+    Parameters
+    ----------
+    scan
+        A Feldman-Cousins scan. A note counts its failed toys and negative test statistics, and
+        crosses along the x axis mark the points that have no result.
+    ax
+        By default, that of a new figure.
+    label
+        The text of the corner label.
+
+    Returns
+    -------
+    Drawing
+        With the artists "data", "curve", "level", "failed", "legend", "note" and "label".
+    """
+    with canvas_on(ax) as canvas:
+        (ax,) = canvas.panels(1, (PANEL[0], PANEL[1] + 0.3))
+        x = scan.values * scaled_axis(ax, "x", scan.name, scan.display, scan.values, margin=0.02)
+        ax.set(ylabel="1 \N{MINUS SIGN} CL", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
+        points = ax.errorbar(
+            x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA
+        )
+        profile = erfc(np.sqrt(np.maximum(scan.delta_chi2, 0) / 2))
+        (line,) = ax.plot(x, profile, label=r"from $\Delta\chi^2$", **curve(0))
+        level = ax.axhline(1 - scan.cl, label=f"{percent(scan.cl)} CL", **GUIDE)
+        entries: list[Any] = [points, line, level]
+        for role, artist in zip(("data", "curve", "level"), entries, strict=True):
+            canvas.add(role, artist)
+        if (failed := np.isnan(scan.one_minus_cl)).any():
+            entries.append(_mark_failed(canvas, ax, x[failed], BLUE))
+        losses = f"{scan.failed.sum():,} failed, {scan.negative.sum():,} negative"
+        counts = f"{scan.toys:,} toys a point; in all {losses}"
+        canvas.add("note", note(ax, f"{plain(scan.variant)}\n{counts}".strip()))
+        head(canvas, ax, 1, entries, label, columns=2)
+        return canvas.drawing()

@@ -1,0 +1,97 @@
+"""Writing the tables and figures of results into a folder. matplotlib loads only when a figure is drawn."""
+
+import re
+from collections.abc import Iterator, Sequence
+from hashlib import sha256
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from rootlsq.fitter.result import FitResult
+from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D, ToySummary
+from rootlsq.writers import latex
+
+if TYPE_CHECKING:
+    from rootlsq.plot import Drawing
+
+Drawable: TypeAlias = FitResult | ToySummary | Scan | Scan2D | FeldmanCousins
+
+_LONGEST_NAME = 60
+
+
+def write_tables(result: FitResult, folder: Path) -> list[Path]:
+    """Write results.tex, correlation.tex, budget.tex and observables.tex, and return their paths."""
+    tables = {
+        folder / "results.tex": latex.results_table(result),
+        folder / "correlation.tex": latex.correlation_table(result),
+        folder / "budget.tex": latex.budget_table(result),
+        folder / "observables.tex": latex.observables_table(result),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, table in tables.items():
+        path.write_text(table, encoding="utf-8")
+    return list(tables)
+
+
+def write_figures(results: Sequence[Drawable], folder: Path, label: str = "") -> list[Path]:
+    """Write every figure of these results as PDF and PNG, and return their paths.
+
+    Scans of one quantity are overlaid. Other figures that would share a name get _2, _3 and so on.
+    """
+    paths: list[Path] = []
+    taken: set[str] = set()  # in lower case, which is all that some file systems tell apart
+    for stem, drawing in _drawings(results, label):
+        numbered = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+        free = next(name for name in numbered if name.lower() not in taken)
+        taken.add(free.lower())
+        paths += _save(drawing, folder / free)
+    return paths
+
+
+def write_scan_panels(scans: Sequence[Scan], stem: Path, label: str = "") -> list[Path]:
+    """Write scans side by side, with a lettered panel for each quantity, as STEM.pdf and STEM.png."""
+    from rootlsq.writers.plots.scans import scan_panels
+
+    return _save(scan_panels(scans, label), stem)
+
+
+def file_stem(result: Scan | Scan2D | FeldmanCousins) -> str:
+    """scan_NAME, contours_X_Y or feldman_cousins_NAME, safe as a file name."""
+    if isinstance(result, Scan2D):
+        return "_".join(["contours", *map(_safe, result.names)])
+    return f"{'scan' if isinstance(result, Scan) else 'feldman_cousins'}_{_safe(result.name)}"
+
+
+def _safe(name: str) -> str:
+    """A name that has to be changed gets a checksum, so that two such names stay apart."""
+    safe = re.sub(r"\W+", "_", name, flags=re.ASCII)[:_LONGEST_NAME]
+    return name if safe == name else f"{safe.strip('_')}_{sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _drawings(results: Sequence[Drawable], label: str) -> Iterator[tuple[str, "Drawing"]]:
+    from rootlsq import plot
+
+    overlays: dict[str, list[Scan]] = {}
+    for result in results:
+        if isinstance(result, Scan):
+            overlays.setdefault(result.name, []).append(result)
+        elif isinstance(result, Scan2D):
+            yield file_stem(result), plot.contours(result, label=label)
+        elif isinstance(result, FeldmanCousins):
+            yield file_stem(result), plot.one_minus_cl(result, label=label)
+        elif isinstance(result, ToySummary):
+            yield "pulls", plot.pulls(result, label=label)
+        else:
+            for draw in (plot.correlation, plot.budget, plot.observables):
+                yield draw.__name__, draw(result, label=label)
+    for scans in overlays.values():
+        yield file_stem(scans[0]), plot.delta_chi2(scans, label=label)
+
+
+def _save(drawing: "Drawing", stem: Path) -> list[Path]:
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
+    drawing.figure.savefig(png)
+    drawing.figure.set_layout_engine("none")  # the margins are settled
+    drawing.figure.savefig(pdf, metadata={"CreationDate": None})  # the same result gives the same file
+    return [pdf, png]

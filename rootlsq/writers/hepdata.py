@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import chdir
 from pathlib import Path
@@ -38,7 +39,8 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
         If hepdata_lib is not installed, or the fit has no parameter and no definition.
     """
     try:
-        import hepdata_lib
+        with warnings.catch_warnings(action="ignore"):  # it imports ROOT, whose remarks are of no concern
+            import hepdata_lib
     except ImportError as error:
         raise InputError("A HEPData submission needs hepdata_lib: pip install 'rootlsq[hepdata]'") from error
     estimates = {name: shown(entry) for name, entry in {**result.parameters, **result.definitions}.items()}

@@ -6,7 +6,7 @@ tabulars, between which the page may break.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -82,7 +82,11 @@ def correlation_table(result: FitResult) -> str:
 
 def budget_table(result: FitResult) -> str:
     """The error of each parameter and definition by cause, to two digits of its total."""
-    known = {**result.parameters, **result.definitions}
+    groups = (result.parameters, result.definitions)
+    return _fragment([block for group in groups for block in _budget_blocks(group)])
+
+
+def _budget_blocks(known: Mapping[str, Estimate]) -> list[str]:
     estimates = {name: shown(known[name]) for name in varying(known)}
     causes, sizes = error_budget(list(estimates.values()))
     columns = [["Source", "", *map(plain, causes), "Statistical", "Systematic", "Total"]]
@@ -92,7 +96,7 @@ def budget_table(result: FitResult) -> str:
         cells = [_fixed(error / 10.0**exponent, decimals) for error in errors]
         columns.append([symbol(name, estimate.display), unit(estimate.display, exponent), *cells])
     rows: list[Row] = list(zip(*columns, strict=True))
-    return _fragment(_wide_blocks(rows[:2], [*rows[2:-3], [], *rows[-3:]]))
+    return _wide_blocks(rows[:2], [*rows[2:-3], [], *rows[-3:]])
 
 
 def observables_table(result: FitResult) -> str:
@@ -145,7 +149,7 @@ def _wide_blocks(headers: Sequence[Row], rows: Sequence[Row]) -> list[str]:
     for group in groups:
         header, *units = part(headers, group)
         blocks += _blocks(header, part(rows, group), units=units)
-    return blocks or _blocks(["No parameter has an error."], [])
+    return blocks
 
 
 def _blocks(
@@ -171,12 +175,12 @@ def _blocks(
         ]
         lines.append(r"\bottomrule")
         if remark and block == count - 1:
-            lines.append(rf"\multicolumn{{{len(header)}}}{{l}}{{{remark}}}")
+            lines.append(rf"\addlinespace[2pt]\multicolumn{{{len(header)}}}{{l}}{{{remark}}}")
         blocks.append("\n".join([*lines, r"\end{tabular}"]))
     return blocks
 
 
 def _fragment(blocks: Sequence[str]) -> str:
-    body = "\n\\par\\bigskip\\noindent\n".join(blocks)
+    body = "\n\\par\\bigskip\\noindent\n".join(blocks) or "No parameter has an error."
     opening = r"{\footnotesize\setlength{\tabcolsep}{4pt}\noindent"
     return f"% Needs the package booktabs.\n{opening}\n{body}\\par}}\n"

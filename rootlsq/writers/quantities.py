@@ -9,7 +9,6 @@ import numpy as np
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, suggestion
 from rootlsq.fitter.result import Estimate, FitResult
-from rootlsq.writers.rounding import rounded
 
 _MOST_CAUSES = 30
 
@@ -76,6 +75,6 @@ def error_budget(estimates: Sequence[Estimate]) -> tuple[list[str], Floats]:
 
 def budget_digits(total: float) -> tuple[int, int]:
     """The power of ten and the decimals of a budget: two digits of the total, as one would hide its parts."""
-    exponent = rounded(total).exponent
     power = math.floor(math.log10(total)) if 0 < total < math.inf else 0
+    exponent = 0 if -3 <= power <= 2 else power
     return exponent, max(exponent + 1 - power, 0)

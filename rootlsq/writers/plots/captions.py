@@ -1,6 +1,5 @@
 """Words on and around the frame of a panel."""
 
-import textwrap
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -61,10 +60,7 @@ def under(above: Annotation, ax: Axes, text: str, **font: Any) -> Annotation:
 
 def note(ax: Axes, text: str) -> Annotation:
     """A remark below the title of the x axis."""
-    wrapped = "\n".join(textwrap.fill(line, 52) for line in text.splitlines())
-    return _write(
-        ax, wrapped, (0.5, 0), (0, -3), xycoords=ax.xaxis.label, ha="center", va="top", size=small()
-    )
+    return _write(ax, text, (0.5, 0), (0, -3), xycoords=ax.xaxis.label, ha="center", va="top", size=small())
 
 
 def nothing(ax: Axes, reason: str) -> Annotation:

@@ -88,7 +88,7 @@ def budget(
     known = {**result.parameters, **result.definitions}
     rows, remark = varying(result.parameters) if names is None else chosen(names, known), ""
     if names is None and len(rows) > _MOST:
-        remark = f"The {_MOST} of {len(rows):,} parameters with the largest systematic share"
+        remark = f"The {_MOST} of {len(rows):,} parameters\nwith the largest systematic share"
         rows = foremost(rows, [known[name].syst / known[name].error for name in rows], _MOST)
     estimates = [shown(known[name]) for name in rows]
     causes, sizes = error_budget(estimates)
@@ -140,7 +140,8 @@ def _draw_cells(
 ) -> None:
     beside = widest(rows) + 0.75  # the names, and the colour bar
     width = ONE_COLUMN if beside + _NUMBERED * len(columns) <= ONE_COLUMN else TWO_COLUMNS
-    step = min((width - beside) / len(columns), 1.0)
+    width = min(width, beside + 0.8 + 0.6 * len(columns))  # a few columns are not stretched
+    step = (width - beside) / len(columns)
     upright = widest(columns) > 0.9 * step
     row_height = min(step, 0.3 if len(rows) < 16 else 0.18 if lowest else 0.15)
     height = max(row_height * len(rows), 1.2) + (widest(columns) if upright else 0.1) + 0.45
@@ -151,9 +152,6 @@ def _draw_cells(
             min(frame.width / len(columns), 1.5 * frame.height / len(rows)) / canvas.figure.dpi * 7 / small()
         )
         upright = True
-    elif step == 1:
-        ax.set_box_aspect(max(row_height * len(rows), 1.2) / len(columns))
-        ax.set_anchor("E")
 
     edges = [np.arange(len(names) + 1) - 0.5 for names in (columns, rows)]
     mesh = ax.pcolormesh(

@@ -16,6 +16,7 @@ from rootlsq.writers.quantities import chosen, foremost
 from rootlsq.writers.rounding import rounded
 
 _MOST = 70  # rows on a page
+_WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room for the panels
 _TOP = -0.7  # of the frame, in rows
 
 
@@ -44,9 +45,9 @@ def observables(
         With the artists "data", "band", "bars", "numbers", "legend", "note" and "label".
     """
     rows = chosen(result.observables if names is None else names, result.observables)
-    remarks = []
+    remark = ""
     if names is None and len(rows) > _MOST:
-        remarks.append(f"The {_MOST} of {len(rows):,} observables with the largest pulls")
+        remark = f"The {_MOST} of {len(rows):,} observables with the largest pulls"
         rows = foremost(rows, [abs(entry.pull) for entry in result.observables.values()], _MOST)
     entries = [result.observables[name] for name in rows]
 
@@ -55,16 +56,18 @@ def observables(
         left, right = canvas.panels(2, (TWO_COLUMNS, height), width_ratios=[3, 2])
         _draw_residuals(canvas, left, entries)
         _draw_pulls(canvas, right, entries)
-        _write_values(canvas, right, entries)
-        name_ticks(left.yaxis, [plain(name, 40) for name in rows])
+        titles, columns = [plain(name, 40) for name in rows], _value_columns(entries)
+        name_ticks(left.yaxis, titles)
+        if canvas.given or widest(titles) + sum(map(widest, columns)) < _WIDEST_TEXT:
+            _write_columns(canvas, right, columns)
         right.set_yticks([])
         for ax in (left, right):
             ax.set_ylim(len(rows) - 1 - _TOP, _TOP)
-            ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            ax.xaxis.set_major_locator(MaxNLocator(6 if ax is left else 4, steps=[1, 2, 5, 10]))
             for row in range(1, len(rows), 2):
                 ax.axhspan(row - 0.5, row + 0.5, color="#f0f0f0", linewidth=0, zorder=0)
-        if remarks:
-            canvas.add("note", note(left, remarks[0]))
+        if remark:
+            canvas.add("note", note(left, remark))
         canvas.add("label", *label_above(right, label))
         return canvas.drawing()
 
@@ -106,8 +109,8 @@ def _draw_pulls(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None
     ax.set_xlabel("Pull", size="small")
 
 
-def _write_values(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None:
-    """Columns to the right of the frame. The two values of a row share their power of ten."""
+def _value_columns(entries: Sequence[Observable]) -> list[list[str]]:
+    """Each under its heading. The two values of a row share their power of ten."""
     columns: list[list[str]] = [["Measured"], ["Fitted"], [""]]
     for entry in entries:
         measured = rounded(entry.measured, entry.error)
@@ -117,6 +120,11 @@ def _write_values(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> No
         columns[2].append(
             f"\N{MULTIPLICATION SIGN}{power_of_ten(measured.exponent)}" if measured.exponent else ""
         )
+    return columns
+
+
+def _write_columns(canvas: Canvas, ax: Axes, columns: Sequence[Sequence[str]]) -> None:
+    """To the right of the frame."""
     offset = 0.0
     for column, gap in zip(columns, (8, 9, 3), strict=True):
         offset += 72 * widest(column) + gap

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
 from scipy.special import erfc
 
+from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
 from rootlsq.studies.results import FeldmanCousins, Scan
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis
 from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve
-from rootlsq.writers.plots.text import letter, plain
+from rootlsq.writers.plots.text import letter, wrapped
 
 
 def delta_chi2(scans: Scan | Sequence[Scan], *, ax: Axes | None = None, label: str = "") -> Drawing:
@@ -86,17 +89,17 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
 
 def _legend_names(scans: Sequence[Scan]) -> list[str]:
     if len(scans) == 1:
-        return [plain(scans[0].variant)]
+        return [wrapped(scans[0].variant)]
     names = [scan.variant or "nominal" for scan in scans]
     if len(set(names)) < len(names) and len({scan.title for scan in scans}) > 1:
         names = [", ".join(filter(None, (scan.title, scan.variant))) or "nominal" for scan in scans]
     return [
-        plain(name) + (f" ({names[: place + 1].count(name)})" if names.count(name) > 1 else "")
+        wrapped(name) + (f" ({names[: place + 1].count(name)})" if names.count(name) > 1 else "")
         for place, name in enumerate(names)
     ]
 
 
-def _mark_failed(canvas: Canvas, ax: Axes, x: Any, colour: Any) -> Any:
+def _mark_failed(canvas: Canvas, ax: Axes, x: Floats, colour: ColorType) -> Line2D:
     along_axis = ax.get_xaxis_transform()
     (crosses,) = ax.plot(
         x, np.full(len(x), 0.04), color=colour, transform=along_axis, label="fit failed", **FAILED
@@ -125,13 +128,14 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
     """
     with canvas_on(ax) as canvas:
         (ax,) = canvas.panels(1, (PANEL[0], PANEL[1] + 0.3))
-        x = scan.values * scaled_axis(ax, "x", scan.name, scan.display, scan.values, margin=0.02)
+        factor = scaled_axis(ax, "x", scan.name, scan.display, scan.values, margin=0.02)
+        x = scan.values * factor
         ax.set(ylabel="1 \N{MINUS SIGN} CL", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
         points = ax.errorbar(
             x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA
         )
-        profile = erfc(np.sqrt(np.maximum(scan.delta_chi2, 0) / 2))
-        (line,) = ax.plot(x, profile, label=r"from $\Delta\chi^2$", **curve(0))
+        values, expected = _profile_expectation(scan)
+        (line,) = ax.plot(values * factor, expected, label=r"from $\Delta\chi^2$", **curve(0))
         level = ax.axhline(1 - scan.cl, label=f"{percent(scan.cl)} CL", **GUIDE)
         entries: list[Any] = [points, line, level]
         for role, artist in zip(("data", "curve", "level"), entries, strict=True):
@@ -140,6 +144,15 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
             entries.append(_mark_failed(canvas, ax, x[failed], BLUE))
         losses = f"{scan.failed.sum():,} failed, {scan.negative.sum():,} negative"
         counts = f"{scan.toys:,} toys a point; in all {losses}"
-        canvas.add("note", note(ax, f"{plain(scan.variant)}\n{counts}".strip()))
+        canvas.add("note", note(ax, f"{wrapped(scan.variant)}\n{counts}".strip()))
         head(canvas, ax, 1, entries, label, columns=2)
         return canvas.drawing()
+
+
+def _profile_expectation(scan: FeldmanCousins) -> tuple[Floats, Floats]:
+    """1 - CL by Wilks' theorem. The signed root of delta chi2 is nearly straight, so it is interpolated."""
+    low, high = scan.values.min(), scan.values.max()
+    values = np.unique([*np.linspace(low, high, 300), *scan.values, np.clip(scan.best, low, high)])
+    order = np.argsort(scan.values)
+    roots = np.copysign(np.sqrt(np.maximum(scan.delta_chi2, 0)), scan.values - scan.best)
+    return values, erfc(abs(np.interp(values, scan.values[order], roots[order])) / math.sqrt(2))

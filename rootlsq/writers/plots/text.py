@@ -1,6 +1,7 @@
 """The user's words as matplotlib must get them: labels and units are mathematics, all else is text."""
 
 import logging
+import textwrap
 from collections.abc import Iterable
 from functools import cache
 
@@ -19,6 +20,11 @@ def plain(text: str, longest: int = 44) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return text.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int = 40) -> str:
+    """Text in as many lines as it needs."""
+    return "\n".join(plain(line) for line in textwrap.wrap(text, width))
 
 
 def symbol(name: str, display: Display, longest: int = 32) -> str:

@@ -54,7 +54,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 def _unmarked_encoding(data: bytes) -> str:
     """Wide encodings give themselves away by where the zero bytes of digits and separators stand."""
-    if b"\0" not in data:
+    if data.count(0) <= len(data) // 8:
         return "utf-8"
     zeros = [data[offset::4].count(0) for offset in range(4)]
     characters = len(data) // 4

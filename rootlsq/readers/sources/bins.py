@@ -90,22 +90,16 @@ def graph(x: Floats, y: Floats, sides: Sequence[Floats], axis: Sequence[str], ed
     used = max(1, len(np.trim_zeros(is_set, "b")))
     if used < len(x):
         raw = raw.take(0, range(used), None)
-        raw = raw.warn(
-            f"the last {len(x) - used} points are (0, 0), so they count as never set and are left out"
-        )
+        raw = raw.warn(f"the last {len(x) - used} points are (0, 0), as if never set, and are left out")
         x = x[:used]
     if any(axis):
         padded = ["", *axis, ""]
         labels = tuple(padded[found].strip() for found in np.searchsorted(edges, x, side="right"))
         if "" in labels:
-            raise InputError(
-                f"the point at x = {x[labels.index('')]:g} has no axis label, but others do. Label it."
-            )
+            raise InputError(f"the point at x = {x[labels.index('')]:g} lacks an axis label. Give it one.")
         return replace(raw, labels=(labels,))
     if (np.diff(x) < 0).any():
-        return raw.warn(
-            "the points are not sorted in x; they are taken in the order in which they are stored"
-        )
+        return raw.warn("the points are not sorted in x, and are taken in their stored order")
     return raw
 
 
@@ -124,8 +118,8 @@ def _on_axes(raw: Raw, axes: Axes, filled: Mask, flow: float) -> Raw:
         for position, label in enumerate(labels):
             if not label and filled.take(position, axis).any():
                 raise InputError(
-                    f"bin {position + 1} of axis {'xyz'[min(axis, 2)]} is filled but has no label, while other "
-                    "bins have one. Label it; SetBinLabel counts from 1."
+                    f"bin {position + 1} of axis {'xyz'[min(axis, 2)]} is filled but has no label, while "
+                    "other bins have one. Label it; SetBinLabel counts from 1."
                 )
         kept = [position for position, label in enumerate(labels) if label]
         raw = raw.take(axis, kept, tuple(filter(None, labels)))

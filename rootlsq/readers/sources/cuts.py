@@ -15,6 +15,7 @@ from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, suggestion
 from rootlsq.formula.functions import FUNCTIONS, PI_CALL
 from rootlsq.formula.syntax import COMPARISONS, Call, Chain, Name, Number, Tree, children
+from rootlsq.readers.sources.raw import library_faults
 
 _CONSTANTS = {"pi": np.pi, "true": 1.0, "false": 0.0}
 _REDUCTIONS = ("sum", "min", "max", "any", "all", "len")
@@ -72,7 +73,7 @@ class Chunk:
         return self.start + int(where.argmax())
 
     def _per_event(self, tree: Tree, live: Mask, remedy: str) -> Any:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), library_faults("Check that its lists have matching shapes."):
             value = self._value(tree, live)
         if _has_lists(value):
             raise InputError(f"it leaves several values per event. {remedy}.")
@@ -175,6 +176,7 @@ def _branch(name: str, array: Any) -> Any:
     content = _innermost(array)
     if not isinstance(content, ak.types.NumpyType) or content.parameters.get("__array__"):
         raise InputError(f"the branch '{name}' holds {array.type.content}, but a cut needs numbers")
+    array = ak.to_packed(array)  # or each step would also work on the rest of the block
     # Lists of a fixed length would broadcast as in NumPy, across the events instead of within each.
     return _unwrapped(ak.from_regular(array, axis=None) if array.ndim > 1 else array)
 

@@ -62,7 +62,7 @@ class Tally:
         self.entries = self.shared = self.unmatched = 0
         self.empty_lists: Counter[str] = Counter()
 
-    def branches(self, present: Mapping[str, object] | set[str]) -> list[str]:
+    def branches(self, present: set[str]) -> list[str]:
         """The branches to read, of those that are present."""
         names = (name for formula in self._formulas() for name in branches_in(formula.tree, present))
         return list(dict.fromkeys(names))
@@ -153,9 +153,10 @@ class Tally:
         for column, (label, formula) in enumerate(self.truth.items()):
             events = np.flatnonzero(formula.passing(chunk, selected))
             if len(taken := events[columns[events] >= 0]):
+                other = self.labels[1][columns[taken[0]]]
                 raise InputError(
-                    f"entry {chunk.start + taken[0]} is in both true classes '{self.labels[1][columns[taken[0]]]}' "
-                    f"and '{label}'. Make the 'truth' cuts exclude each other."
+                    f"entry {chunk.start + taken[0]} is in both true classes '{other}' and '{label}'. "
+                    "Make the 'truth' cuts exclude each other."
                 )
             columns[events] = column
         return columns

@@ -36,9 +36,8 @@ class Location:
 def as_paths(source: object) -> list[str] | None:
     """The texts of a path or of a list of paths, or None for any other source."""
     entries = source if isinstance(source, list | tuple) and source else [source]
-    if all(isinstance(entry, str | os.PathLike) for entry in entries):
-        return [os.fsdecode(entry) for entry in entries]
-    return None
+    texts = [os.fsdecode(entry) for entry in entries if isinstance(entry, str | os.PathLike)]
+    return texts if len(texts) == len(entries) else None
 
 
 def locate(text: str, folder: Path, inside: str | None) -> list[Location]:

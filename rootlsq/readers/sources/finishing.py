@@ -26,7 +26,7 @@ def finish(raw: Raw, scale: float, origin: str) -> Labelled:
         covariance=raw.covariance,
         origin=origin,
         remarks=raw.remarks,
-        warnings=tuple(raw.warnings),
+        warnings=raw.warnings,
     )
 
 
@@ -74,7 +74,7 @@ def _check_numbers(raw: Raw) -> None:
             raise InputError(f"the {what}{_places(raw, bad)} is {found}. Correct it in the source.")
         if what == "error" and (bad := array < 0).any():
             raise InputError(
-                f"the error{_places(raw, bad)} is negative ({array[bad][0]:g}). Store its size, without a sign."
+                f"the error{_places(raw, bad)} is negative ({array[bad][0]:g}). Store it without a sign."
             )
     if raw.covariance is not None and not np.isfinite(raw.covariance).all():
         raise InputError("the covariance holds NaN or infinity. Repeat the fit that made it.")

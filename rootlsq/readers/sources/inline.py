@@ -16,12 +16,11 @@ def names_a_source(spec: object) -> bool:
     """Whether this is a table with `from`, and not inline numbers with a label "from"."""
     if not isinstance(spec, Mapping) or "from" not in spec:
         return False
-    first = spec["from"]
-    if isinstance(first, Mapping):
-        return not (
-            all(map(is_number, first.values())) and all(isinstance(v, Mapping) for v in spec.values())
+    if isinstance(spec["from"], Mapping):
+        return not all(
+            isinstance(row, Mapping) and all(map(is_number, row.values())) for row in spec.values()
         )
-    return not is_number(first)
+    return not is_number(spec["from"])
 
 
 def read_mapping(table: Mapping[Any, Any], read_value: Callable[[object], Labelled]) -> Raw:
@@ -43,7 +42,7 @@ def read_mapping(table: Mapping[Any, Any], read_value: Callable[[object], Labell
 
     positions = [{label: position for position, label in enumerate(axis)} for axis in axes]
     raw = Raw(np.zeros([len(axis) for axis in axes]), tuple(map(tuple, axes)))
-    errors = []
+    errors, origins = [], []
     for place, entry in cells.items():
         index = tuple(axis[label] for axis, label in zip(positions, place, strict=True))
         if is_number(entry):
@@ -58,6 +57,11 @@ def read_mapping(table: Mapping[Any, Any], read_value: Callable[[object], Labell
             found = read_value(entry)
         raw.values[index] = found.values
         raw = replace(raw, warnings=(*raw.warnings, *found.warnings)).remark(f"{name} is from {found.origin}")
+        if found.origin.endswith("FitResult)") and found.origin in origins:
+            raw = raw.warn(
+                f"entries read one by one from {found.origin} lose their correlation; use 'select'"
+            )
+        origins.append(found.origin)
         if found.errors is not None:
             errors.append((index, found.errors))
     if not errors:

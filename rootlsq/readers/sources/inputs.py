@@ -10,6 +10,7 @@ import numpy as np
 from rootlsq.errors import InputError, listing, located
 from rootlsq.progress import progress
 from rootlsq.readers.sources import pyroot_objects, pyroot_trees, root_files
+from rootlsq.readers.sources.event_files import count_files
 from rootlsq.readers.sources.files import Location, as_paths, locate
 from rootlsq.readers.sources.finishing import finish
 from rootlsq.readers.sources.hist_objects import read_hist
@@ -20,7 +21,7 @@ from rootlsq.readers.sources.raw import Raw, library_faults
 from rootlsq.readers.sources.request import TABLE_KEYS, Request
 from rootlsq.readers.sources.tables import read_table
 from rootlsq.readers.sources.text_tables import read_text_table
-from rootlsq.readers.sources.trees import FileTree, MemoryTree, Tree
+from rootlsq.readers.sources.trees import FileTree, MemoryTree, Tree, is_uproot_tree
 from rootlsq.readers.sources.uproot_objects import needs_root, read_uproot_object
 
 if TYPE_CHECKING:
@@ -66,11 +67,13 @@ class Inputs:
         inside = request.text("object")
         found = [location for text in paths for location in locate(text, self.folder, inside)]
         if "count" in request:
-            return self._count_files(found, self._tally(request), record=True)
+            raw, checksums = count_files(found, self._tally(request))
+            self.checksums.update(checksums | self.checksums)
+            return raw
         if len(found) > 1:
             raise InputError(
-                f"these are {len(found)} files ({listing((file.name for file in found), 3)}), but only events "
-                "are read from several, with 'count'. Name one file, or merge them with hadd."
+                f"these are {len(found)} files ({listing((file.name for file in found), 3)}), but only "
+                "events are read from several, with 'count'. Name one file, or merge them with hadd."
             )
         file = found[0]
         is_root = file.is_root()
@@ -103,10 +106,12 @@ class Inputs:
                     root_files.identity(path)
             return self._read_uproot(source, request)
         if pyroot_objects.is_pyroot(source):
-            return self._read_pyroot(pyroot_objects.resolved(source), request)
+            return self._read_pyroot(pyroot_objects.alive(source), request)
         if "boost_histogram" in packages:
             return read_hist(source)
-        fields = source.fields if "awkward" in packages else getattr(getattr(source, "dtype", 0), "names", 0)
+        if "pandas" in packages:
+            raise InputError("the labels of a pandas object would be lost. Pass its to_dict() instead.")
+        fields = source.dtype.names if isinstance(source, np.ndarray) else getattr(source, "fields", None)
         if fields:
             return self._read_tree(MemoryTree({name: source[name] for name in fields}), request)
         if not isinstance(source, Mapping):
@@ -117,7 +122,11 @@ class Inputs:
         return read_mapping(source, lambda entry: self.read(entry, scalar=True))
 
     def _read_uproot(self, source: Any, request: Request) -> Raw:
-        return self._read_tree(FileTree(source), request) if _is_tree(source) else read_uproot_object(source)
+        return (
+            self._read_tree(FileTree(source), request)
+            if is_uproot_tree(source)
+            else read_uproot_object(source)
+        )
 
     def _read_pyroot(self, source: Any, request: Request) -> Raw:
         if not pyroot_trees.is_tree(source):
@@ -126,7 +135,7 @@ class Inputs:
         keyed = [name for key in TABLE_KEYS if key in request and (name := request.text(key))]
         with pyroot_trees.on_disk(source, tally.branches if tally else lambda _: keyed) as files:
             if tally:
-                return self._count_files(files, tally, record=False)
+                return count_files(files, tally)[0]
             if len(files) > 1:
                 raise InputError("a table must be in one file, but this chain has several. Merge them.")
             return self._read_root_file(files[0], request)
@@ -143,37 +152,3 @@ class Inputs:
         from rootlsq.readers.sources.events import Tally  # brings in Awkward
 
         return Tally(request, lambda spec, axis: self.read(spec, vector=axis))
-
-    def _count_files(self, files: Sequence[Location], tally: "Tally", *, record: bool) -> Raw:
-        def within(file: Location) -> Any:
-            return located(file.name if len(files) > 1 else "")
-
-        # Look at every header first, so that a bad file at the end of a long list costs no wait.
-        seen: dict[tuple[str, str], Location] = {}
-        for file in files:
-            with within(file):
-                checksum = root_files.identity(file.path)
-            if (
-                first := seen.setdefault((checksum, file.inside.strip("/").partition(";")[0]), file)
-            ) is not file:
-                raise InputError(
-                    f"'{first.name}' and '{file.name}' are the same file or copies of it, so their events "
-                    "would count twice. List it once."
-                )
-            if record:
-                self.checksums.setdefault(file.name, checksum)
-        sizes = [file.path.stat().st_size // 1000 + 1 for file in files]
-        with progress("Counting events (kB)", sum(sizes)) as advance:
-            for file, size in zip(files, sizes, strict=True):
-                with within(file), root_files.open_key(file.path, file.inside) as key:
-                    if not _is_tree(source := None if needs_root(key.fClassName) else key.get()):
-                        raise InputError(f"'count' needs a TTree or an RNTuple, not a {key.fClassName}")
-                    tree = FileTree(source)
-                    tally.add(tree, lambda entries: advance(size * entries // tree.entries))  # noqa: B023
-        return tally.result().remark(f"{len(files)} file{'s' * (len(files) > 1)}")
-
-
-def _is_tree(source: object) -> bool:
-    import uproot
-
-    return isinstance(source, uproot.TTree | uproot.behaviors.RNTuple.RNTuple)

@@ -35,10 +35,13 @@ def match(raw: Raw, request: Request) -> Raw:
             raw = raw.remark("the covariance matrix of the fit")
         elif request.matrix and raw.values.size == 0:
             raw = Raw(raw.values.reshape(0, 0), ((), ()))
-    elif raw.values.ndim == 2 and request.symmetric:
-        raw = _selected(_named(raw, _matrix_names(request)), request, [0, 1])
     if raw.values.ndim == 2 and request.matrix:
-        return _oriented(raw, request, request.matrix)
+        names = _matrix_names(request)
+        if raw.covariance is not None:
+            names = [None, None]
+        elif request.symmetric and "select" in request and names[0] == names[1]:
+            raw, names = _selected(_named(raw, names), request, [0, 1]), [None, None]
+        return _oriented(raw, request, request.matrix, names)
     if raw.values.ndim == 0 and request.scalar:
         return raw
     raise InputError(_wrong_shape(raw, request))
@@ -53,8 +56,7 @@ def checked_labels(labels: Labels, axis: Axis) -> Labels:
         missing = [label for label in axis.known if label not in present]
         if unknown := [label for label in labels if label not in exact]:
             others = f" Also unknown: {listing(unknown[1:])}." if unknown[1:] else ""
-            # A misspelt label most likely stands for one that is missing.
-            nearest = suggestion(unknown[0], missing if axis.complete and missing else axis.known)
+            nearest = suggestion(unknown[0], axis.known)
             raise InputError(f"'{unknown[0]}' is no {axis.kind} of this analysis. {nearest}{others}")
         if missing and axis.complete:
             raise InputError(f"there is no entry for the {axis.kind} {listing(missing)}. Each needs one.")
@@ -142,14 +144,17 @@ def _labelled(raw: Raw, axes: list[Axis]) -> Raw:
                     f"{_shape(raw)} without labels does not fit the {len(axis.default)} {axis.kind}s "
                     f"({listing(axis.default)}). Check the source, or give {key} = [...]."
                 )
+            if any(own != axis.default and set(own or ()) == set(axis.default) for own in raw.labels):
+                raise InputError(
+                    f"only one axis has labels, and in an order of its own. Give {key} = [...] for the other."
+                )
             labels = axis.default
             raw = raw.remark(f"no labels, so the {axis.kind}s are in the order {listing(labels)}")
         checked.append(checked_labels(labels, axis))
     return replace(raw, labels=tuple(checked))
 
 
-def _oriented(raw: Raw, request: Request, axes: tuple[Axis, Axis]) -> Raw:
-    names = _matrix_names(request)
+def _oriented(raw: Raw, request: Request, axes: tuple[Axis, Axis], names: list[Labels | None]) -> Raw:
     row, column = (axis.kind for axis in axes)
 
     def attempt(turn: bool) -> Raw | InputError:
@@ -171,7 +176,7 @@ def _oriented(raw: Raw, request: Request, axes: tuple[Axis, Axis]) -> Raw:
     ways = [attempt(False), attempt(True)]
     fits = [isinstance(way, Raw) for way in ways]
     if turn is None:
-        if all(fits) and not request.symmetric:
+        if all(fits) and not (request.symmetric and names[0] == names[1]):
             raise InputError(
                 f'either axis could hold the rows. Add rows = "x" or rows = "y": the axis of the {row}s, '
                 f"with the {column}s along the other."

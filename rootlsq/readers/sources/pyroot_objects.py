@@ -15,6 +15,8 @@ from rootlsq.readers.sources.inline import read_array
 from rootlsq.readers.sources.raw import Raw, floats
 from rootlsq.readers.sources.uproot_objects import READABLE
 
+_LISTS = ("std::vector", "std::array", "ROOT::VecOps::RVec")
+
 
 def import_root() -> Any:
     with warnings.catch_warnings():
@@ -25,16 +27,24 @@ def import_root() -> Any:
 
 def is_pyroot(source: object) -> bool:
     """Tell without importing ROOT."""
-    return hasattr(type(source), "__cpp_name__") or "CPyCppyy_NoneType" in type(source).__name__
+    return bool(_class_name(source)) or "CPyCppyy_NoneType" in type(source).__name__
 
 
-def resolved(source: Any) -> Any:
-    """The object behind a result of RDataFrame or of `Fit`, if there is one."""
+def _class_name(source: object) -> str:
+    return str(getattr(type(source), "__cpp_name__", ""))
+
+
+def alive(source: Any) -> Any:
+    """The object itself, unless using it would crash the process."""
     root = import_root()
-    name = getattr(type(source), "__cpp_name__", None)
-    if name is None or root.addressof(source) == 0:
+    name = _class_name(source)
+    if (
+        not name
+        or root.addressof(source) == 0
+        or (isinstance(source, root.TObject) and source.IsDestructed())
+    ):
         raise InputError(
-            "the ROOT object is a null pointer. Either Get() did not find it, or its file was closed: "
+            "the ROOT object does not exist. Either Get() did not find it, or its file was closed: "
             "keep the file open, or call SetDirectory(0)."
         )
     if name == "TFitResultPtr" and not source.Get():
@@ -52,13 +62,13 @@ def read_from_file(path: Path, inside: str, kind: str) -> Raw:
             "(pip install 'rootlsq[root]'), or save the numbers as a histogram or a TMatrixD."
         ) from None
     with root.TDirectory.TContext(), root.TFile(str(path.resolve())) as file:
-        return read_pyroot_object(resolved(file.Get(inside.lstrip("/"))))
+        return read_pyroot_object(alive(file.Get(inside.lstrip("/"))))
 
 
 def read_pyroot_object(source: Any) -> Raw:
     """Anything from PyROOT but a tree."""
     root = import_root()
-    kind = str(type(source).__cpp_name__)
+    kind = _class_name(source)
     if kind.startswith("ROOT::RDF::RResultPtr"):
         value = source.GetValue()
         return (
@@ -66,6 +76,8 @@ def read_pyroot_object(source: Any) -> Raw:
             if is_pyroot(value)
             else replace(read_array(value), kind="RDataFrame result")
         )
+    if kind == "ROOT::RNTuple":
+        raise InputError('give an RNTuple as "file.root:name", or as an RDataFrame')
     if kind == "TFitResultPtr":
         return read_pyroot_object(source.Get())
     by_name: dict[tuple[str, ...], Callable[[Any], Raw] | None] = {
@@ -76,7 +88,7 @@ def read_pyroot_object(source: Any) -> Raw:
             [vector(i) for i in range(vector.GetLwb(), vector.GetUpb() + 1)]
         ),
         ("TParameter",): lambda parameter: read_array(parameter.GetVal()),
-        ("std::vector", "std::array", "ROOT::VecOps::RVec"): lambda vector: read_array(_listed(vector)),
+        _LISTS: lambda vector: read_array(_listed(vector)),
         ("TFitResult", "ROOT::Fit::FitResult"): pyroot_fits.read_fit_result,
     }
     by_base: dict[str, Callable[[Any], Raw]] = {
@@ -96,7 +108,7 @@ def read_pyroot_object(source: Any) -> Raw:
 
 
 def _listed(vector: Any) -> list[Any]:
-    return [_listed(entry) if is_pyroot(entry) and hasattr(entry, "push_back") else entry for entry in vector]
+    return [_listed(entry) if _class_name(entry).startswith(_LISTS) else entry for entry in vector]
 
 
 def _axes(histogram: Any) -> list[list[str]]:
@@ -166,7 +178,7 @@ def _matrix(matrix: Any) -> Raw:
                 values[row, columns[position]] = elements[position]
     elif values.size:
         elements = matrix.GetMatrixArray()
-        values.flat = [elements[position] for position in range(values.size)]
+        values = floats([elements[position] for position in range(values.size)]).reshape(values.shape)
     raw = Raw.unlabelled(values)
     if "Sym" in matrix.ClassName() and not np.allclose(values, values.T, atol=0, equal_nan=True):
         return raw.warn("the two triangles of this symmetric matrix differ: ROOT does not mirror an element")

@@ -9,6 +9,7 @@ from typing import Any
 from rootlsq.errors import InputError, suggestion
 from rootlsq.readers.sources.files import Location, locate
 from rootlsq.readers.sources.pyroot_objects import import_root
+from rootlsq.readers.sources.root_files import identity
 
 
 def is_tree(source: Any) -> bool:
@@ -50,9 +51,10 @@ def _own_files(tree: Any) -> list[Location]:
         if not file or file.IsWritable() or file.ClassName() != "TFile":
             return []
         inside = f"{tree.GetDirectory().GetPath().rpartition(':/')[2]}/{tree.GetName()}"
-        # The tree may be an older cycle, be saved under another name, or have changed in memory.
+        # The tree may be an older cycle, and its path may by now lead to another file.
         keys = [key for key in tree.GetDirectory().GetListOfKeys() if key.GetName() == tree.GetName()]
-        if len(keys) != 1 or not Path(file.GetName()).is_file():
+        path = Path(file.GetName())
+        if len(keys) != 1 or not path.is_file() or str(file.GetUUID().AsString()) not in identity(path):
             return []
         parts = [(str(file.GetName()), inside)]
     if any("://" in name for name, _ in parts):
@@ -62,6 +64,8 @@ def _own_files(tree: Any) -> list[Location]:
 
 def _snapshot(frame: Any, needed: Callable[[set[str]], Sequence[str]], path: Path) -> None:
     present = {str(name) for name in frame.GetColumnNames()}
+    # The branches of a friend are listed only as "friend.branch".
+    present |= {short for name in present if frame.HasColumn(short := name.rpartition(".")[2])}
     names = list(dict.fromkeys(needed(present)))
     for name in names:
         if name not in present:

@@ -35,8 +35,8 @@ class Tree(ABC):
     @abstractmethod
     def _length(self, name: str) -> int: ...
 
-    def _breaks(self, names: Sequence[str]) -> Sequence[int]:
-        """The entries at which reading can start without unpacking anything twice."""
+    def _breaks(self, name: str) -> Sequence[int]:
+        """The entries at which a compressed unit of the branch starts."""
         return range(0, self.entries, CHUNK_ENTRIES)
 
     def require(self, names: Sequence[str]) -> None:
@@ -52,12 +52,24 @@ class Tree(ABC):
     def chunks(self, names: Sequence[str]) -> Iterator[tuple[int, int, dict[str, Any]]]:
         """The first entry, the number of entries and the Awkward arrays of each chunk."""
         self.require(names)
+        # Each branch is read in blocks of its own whole baskets, so that nothing is unpacked twice.
+        stops = {name: self._block_stops(name) for name in names}
+        edges = {self.entries, *range(0, self.entries, CHUNK_ENTRIES)}.union(*stops.values())
+        blocks: dict[str, tuple[int, Any]] = {}
+        for start, stop in pairwise(sorted(edges)):
+            for name in names:
+                if start in stops[name]:
+                    blocks[name] = start, self._read(name, start, stops[name][start], "ak")
+            parts = {name: block[start - first : stop - first] for name, (first, block) in blocks.items()}
+            yield start, stop - start, parts
+
+    def _block_stops(self, name: str) -> dict[int, int]:
+        """Where each block of a branch stops, by where it starts."""
         starts = [0]
-        for entry in self._breaks(names):
+        for entry in self._breaks(name):
             if starts[-1] + CHUNK_ENTRIES <= entry < self.entries:
-                starts.append(entry)
-        for start, stop in pairwise([*starts, self.entries] if self.entries else []):
-            yield start, stop - start, {name: self._read(name, start, stop, "ak") for name in names}
+                starts.append(int(entry))
+        return dict(pairwise([*starts, self.entries]))
 
     def labels(self, name: str) -> Labels:
         cells = self._whole(name)
@@ -91,13 +103,19 @@ def _numbers_in(cell: Any) -> Any:
     return cell if isinstance(cell, str) else np.asarray(cell)
 
 
+def is_uproot_tree(source: object) -> bool:
+    import uproot
+
+    return isinstance(source, uproot.TTree | uproot.behaviors.RNTuple.RNTuple)
+
+
 class FileTree(Tree):
     """A TTree or an RNTuple through uproot. Branches are fetched by name, never as expressions."""
 
     def __init__(self, tree: Any) -> None:
         self.tree, self.kind, self.entries = tree, tree.classname, int(tree.num_entries)
         self.branches = _spellings(tree)
-        self.names = self.branches.keys()  # type: ignore[assignment]
+        self.names = list(self.branches)
 
     def text_columns(self) -> list[str]:
         words = ("string", "char", "int8_t[")
@@ -112,14 +130,10 @@ class FileTree(Tree):
         array = branch.array(entry_start=start, entry_stop=stop, library=library, array_cache=None)
         return array[leaf] if leaf else array
 
-    def _breaks(self, names: Sequence[str]) -> Sequence[int]:
+    def _breaks(self, name: str) -> Sequence[int]:
         if hasattr(self.tree, "cluster_summaries"):
             return [cluster.num_first_entry for cluster in self.tree.cluster_summaries]
-        baskets = [self.branches[name][0].entry_offsets for name in names]
-        # Follow the longest baskets, unless a tiny branch holds the whole tree in a few of them.
-        short = [offsets for offsets in baskets if self.entries <= 5 * CHUNK_ENTRIES * (len(offsets) - 1)]
-        breaks: Sequence[int] = min(short, key=len) if short else max(baskets, key=len, default=[])
-        return breaks if names else super()._breaks(names)
+        return list(self.branches[name][0].entry_offsets)
 
 
 def _spellings(tree: Any) -> dict[str, tuple[Any, str]]:
@@ -129,9 +143,7 @@ def _spellings(tree: Any) -> dict[str, tuple[Any, str]]:
     for path, branch in tree.iteritems(recursive=True):
         leaves = branch.member("fLeaves") if hasattr(branch, "member") else ()
         for leaf in [leaf.member("fName") for leaf in leaves] if len(leaves) > 1 else [""]:
-            dotted = branch.name if "/" not in path.removesuffix(branch.name) else path.replace("/", ".")
-            name = path if not hasattr(branch, "member") else branch.name if "." in branch.name else dotted
-            full[f"{name}.{leaf}" if leaf else name] = (branch, leaf)
+            full[path.replace("/", ".") + (leaf and f".{leaf}")] = (branch, leaf)
             short.append((leaf or branch.name, (branch, leaf)))
     uses = Counter(name for name, _ in short)
     return full | {name: found for name, found in short if uses[name] == 1 and name not in full}

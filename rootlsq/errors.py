@@ -19,10 +19,10 @@ class ConvergenceError(RuntimeError):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` in front of any InputError from the block, so inner code names only the cause."""
+    """Put `place` in front of the message of any such error from the block, so inner code names only the cause."""
     try:
         yield
-    except InputError as error:
+    except (InputError, ConvergenceError) as error:
         if place:
             error.args = (f"{place}: {error}",)
         raise

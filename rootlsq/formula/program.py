@@ -80,7 +80,7 @@ class VectorFunction:
     def significant_jacobian(self, x: Floats) -> Floats:
         """The Jacobian, with 0 for derivatives that are only the rounding left by a cancellation."""
         exact = self.expand(x)[:, :-1]
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             noise = abs(self.expand(x, np.random.default_rng(0))[:, :-1] - exact) / JITTER
             return np.where(abs(exact) < 1e-13 * noise, 0.0, exact)
 

@@ -62,16 +62,16 @@ class OwnErrors:
             values = pairs.data[:, None] * errors[pairs.row] * errors[pairs.col]
             covariance.pairs.append((pairs.row, pairs.col, values))
 
-    def draw(self, random: np.random.Generator, point: Point) -> Floats:
-        """The observed values. A toy that expects a negative count comes out as NaN."""
-        normal = random.standard_normal(point.expected.shape)
+    def draw(self, random: np.random.Generator, point: Point, shifted: Floats) -> Floats:
+        """The observed values around `shifted`. They are NaN if the truth itself expects a negative count."""
+        normal = random.standard_normal(shifted.shape)
         group = self._correlated
         if len(group):
             normal[group] = linalg.apply(self._correlating(point), normal[group])
         sides = (normal[self.asymmetric] > 0).astype(float)
-        classes = self.classes(self.variances(point, sides))
-        possible = (classes > -1e-9 * abs(point.expected)) | (classes == 0)
-        classes = np.where(possible, np.maximum(classes, 0), 0)
+        possible = self.classes(self.variances(point, sides)) >= -1e-9 * (1 + abs(point.expected))
+        # A systematic shift may still take a small class below zero, which leaves it empty.
+        classes = np.fmax(self.classes(self.variances(Point(point.causes, shifted), sides)), 0)
         deviations = -normal * np.sqrt(classes)
         counted = self.poisson & (classes < 1e15).all(axis=1)  # NumPy's Poisson ends soon after
         counted[group] = False
@@ -79,7 +79,9 @@ class OwnErrors:
         if self.contains.nnz:
             deviations += self.contains @ deviations
             deviations[group] = -normal[group] * np.sqrt((self._overlap[3] @ classes)[group])
-        return np.where(possible, point.expected + deviations, np.nan)
+        observed = shifted + deviations
+        observed[counted] = np.maximum(observed[counted], 0)
+        return np.where(possible, observed, np.nan)
 
     def _correlating(self, point: Point) -> Floats:
         """What turns independent normals into those of the correlated group."""

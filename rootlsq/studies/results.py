@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints
-from rootlsq.fitter.result import Record, Result
+from rootlsq.fitter.result import FitResult, Record, Result
 from rootlsq.model.model import Display
 from rootlsq.version import __version__
 
@@ -113,3 +113,13 @@ class ToySummary(Result):
     @property
     def failed(self) -> int:
         return self.toys - self.converged
+
+
+RESULT_FORMAT = 1  # of every JSON file and ROOT file that holds a result
+KINDS: dict[type[Result], str] = {
+    FitResult: "fit",
+    Scan: "scan",
+    Scan2D: "scan2d",
+    FeldmanCousins: "feldman-cousins",
+    ToySummary: "toys",
+}

@@ -1,0 +1,3 @@
+from rootlsq.cli.main import main
+
+main(prog_name="rootlsq")

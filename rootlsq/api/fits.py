@@ -1,0 +1,152 @@
+"""The fit and its scans."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+from rootlsq.api.arguments import model_of, whole
+from rootlsq.errors import InputError, located
+from rootlsq.fitter.minimum import minimise
+from rootlsq.fitter.propagation import result_of
+from rootlsq.fitter.result import FitResult
+from rootlsq.readers.analysis import Analysis
+from rootlsq.studies import scans
+from rootlsq.studies.feldman_cousins import confidence_curve
+from rootlsq.studies.parallel import completed
+from rootlsq.studies.profile import Profile
+from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D
+
+_Result = TypeVar("_Result", FitResult, Scan, Scan2D, FeldmanCousins)
+
+
+def fit(analysis: Analysis, *, profile_errors: bool = False) -> FitResult:
+    """Fit the measured data.
+
+    Parameters
+    ----------
+    profile_errors
+        Also find each parameter's asymmetric errors, where the profile of chi2 has risen by 1.
+
+    Raises
+    ------
+    ConvergenceError
+        If the fit does not converge.
+    InputError
+        If the data cannot determine the parameters, or the inputs contradict each other.
+    """
+    model = model_of(analysis)
+    with located(analysis._file):
+        minimum = minimise(model)
+        result = replace(result_of(minimum), checksums=dict(analysis._reading.inputs.checksums))
+        return _finished(analysis, scans.with_profile_errors(result, minimum) if profile_errors else result)
+
+
+def scan(
+    analysis: Analysis,
+    name: str,
+    *,
+    cl: float = scans.ONE_SIGMA,
+    points: int = 61,
+    span: tuple[float, float] | None = None,
+    renew: bool = False,
+) -> Scan:
+    """Profile chi2 along a parameter or a definition, and find its interval.
+
+    Parameters
+    ----------
+    cl
+        The confidence level; by default that of delta chi2 = 1.
+    points, span
+        The number of points, and their range in the units of the formulas; by default about 3 sigma.
+    renew
+        Renew V at each point. By default it stays at the best fit.
+    """
+    model, points = model_of(analysis), whole("points", points, 3)
+    with located(analysis._file):
+        profile = Profile(minimise(model), [name], renew)
+        return _finished(analysis, scans.scan(profile, cl, points, span, _variant(analysis)))
+
+
+def scan2d(
+    analysis: Analysis,
+    x: str,
+    y: str,
+    *,
+    cl: float | Sequence[float] = (scans.ONE_SIGMA, scans.TWO_SIGMA),
+    points: int = 61,
+    spans: tuple[tuple[float, float] | None, tuple[float, float] | None] = (None, None),
+    renew: bool = False,
+) -> Scan2D:
+    """Profile chi2 over two parameters or definitions.
+
+    Parameters
+    ----------
+    cl
+        The confidence level of each contour, for two degrees of freedom.
+    points, spans, renew
+        As for `scan`, along each axis.
+    """
+    model, points = model_of(analysis), whole("points", points, 3)
+    cls = tuple(sorted({float(level) for level in ([cl] if isinstance(cl, float | int) else cl)}))
+    if not cls:
+        raise InputError("give at least one confidence level")
+    with located(analysis._file):
+        return _finished(
+            analysis, scans.scan2d(minimise(model), (x, y), cls, points, spans, renew, _variant(analysis))
+        )
+
+
+def feldman_cousins(
+    analysis: Analysis,
+    name: str,
+    *,
+    cl: float = scans.ONE_SIGMA,
+    points: int = 40,
+    span: tuple[float, float] | None = None,
+    renew: bool = False,
+    toys: int = 5000,
+    seed: int = 1,
+    workers: int | None = None,
+    executor: Any = None,
+) -> FeldmanCousins:
+    """Find the interval of a parameter or a definition from toys at each scan point (plug-in method).
+
+    Parameters
+    ----------
+    cl, points, span, renew
+        As for `scan`.
+    toys
+        The number at each point.
+    seed, workers, executor
+        As for `run_toys`.
+    """
+    model, points, toys, seed = (
+        model_of(analysis),
+        whole("points", points, 3),
+        whole("toys", toys, 1),
+        whole("seed", seed, 0),
+    )
+    run = partial(
+        completed, workers=None if workers is None else whole("workers", workers, 1), executor=executor
+    )
+    with located(analysis._file):
+        minimum = minimise(model)
+        profile = Profile(minimum, [name], renew)
+        return _finished(
+            analysis,
+            confidence_curve(minimum, profile, cl, points, span, toys, seed, _variant(analysis), run),
+        )
+
+
+def _variant(analysis: Analysis) -> str:
+    omitted = sorted(analysis._reading.omitted)
+    return f"without {', '.join(omitted)}" if omitted else ""
+
+
+def _finished(analysis: Analysis, result: _Result) -> _Result:
+    """Tell of the result's own warnings, and keep those of its inputs with it."""
+    for warning in result.warnings:
+        logging.getLogger("rootlsq").warning("%s", warning)
+    return replace(result, warnings=(*analysis._reading.warnings, *result.warnings))

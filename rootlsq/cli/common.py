@@ -1,0 +1,107 @@
+"""What the commands share: options, exit statuses and printing."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from rootlsq.errors import ConvergenceError, InputError
+from rootlsq.fitter.result import Result
+from rootlsq.writers.json_files import as_json
+
+NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+PATH = click.Path(path_type=Path)
+
+
+class Command(click.Command):
+    """Ends each failure with its message and its exit status, and with no traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        log = logging.StreamHandler()
+        log.setFormatter(logging.Formatter("rootlsq: warning: %(message)s"))
+        logging.getLogger("rootlsq").addHandler(log)
+        resumable = " Finished toys are kept: go on with --resume." * ("resume" in ctx.params)
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message, status = str(error), AT_FAULT
+        except ConvergenceError as error:
+            message, status = str(error), NOT_CONVERGED
+        except BrokenPipeError:
+            raise
+        except (OSError, MemoryError) as error:
+            message, status = f"{str(error) or 'out of memory'}.{resumable}", AT_FAULT
+        except BrokenExecutor:
+            message, status = f"the workers keep dying, perhaps for lack of memory.{resumable}", AT_FAULT
+        except KeyboardInterrupt:
+            message, status = f"interrupted.{resumable}", INTERRUPTED
+        finally:
+            logging.getLogger("rootlsq").removeHandler(log)
+        click.echo(f"rootlsq: {message}", err=True)
+        ctx.exit(status)
+
+
+def show(text: str) -> None:
+    """Print, also where the terminal's encoding lacks a character."""
+    encoding = sys.stdout.encoding or "ascii"
+    if not encoding.lower().startswith("utf"):
+        text = text.replace("\N{PLUS-MINUS SIGN}", "+-").encode(encoding, "backslashreplace").decode(encoding)
+    click.echo(text)
+
+
+def report(result: Result, json: bool = False) -> None:
+    show(as_json(result) if json else str(result))
+
+
+def options(*decorators: Callable[[_Function], _Function]) -> Callable[[_Function], _Function]:
+    def decorate(function: _Function) -> _Function:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def label_option(default: str = "") -> Any:
+    text = 'Text in the corner of each figure, such as "BESIII\\nPreliminary".'
+    return click.option(
+        "--label", default=default, callback=lambda _, __, value: value.replace("\\n", "\n"), help=text
+    )
+
+
+json_option = click.option("--json", is_flag=True, help="Print only JSON, in the units of the formulas.")
+expected_option = click.option("--expected", is_flag=True, help="Use the data expected at the truth.")
+running_options: Any = options(
+    click.option("--seed", default=1, show_default=True),
+    click.option("--workers", type=int, help="Local processes.  [default: all cores, for a long run]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+)
+
+
+@contextmanager
+def dask_client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError("--scheduler needs Dask; install rootlsq with its extra 'dask'") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at '{address}': {error}") from None
+    with client:
+        try:
+            yield client
+        except KilledWorker:
+            raise BrokenExecutor from None
+        except CancelledError:
+            raise ConnectionError(f"the Dask scheduler at '{address}' was lost") from None

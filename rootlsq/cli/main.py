@@ -1,0 +1,18 @@
+"""The `rootlsq` command."""
+
+import click
+
+from rootlsq.cli.fitting import check, example, fit
+from rootlsq.cli.studies import plot, scan, toys
+from rootlsq.version import __version__
+
+
+@click.group(
+    commands=[example, check, fit, toys, scan, plot], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__)
+def main() -> None:
+    """Simultaneous least-squares fits with Lagrange multipliers.
+
+    Exit status: 0 done, 1 the fit did not converge, 2 the input is at fault.
+    """

@@ -1,0 +1,185 @@
+"""Why a fit failed, in the user's own names."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from rootlsq.arrays import Floats
+from rootlsq.errors import ConvergenceError, InputError, listing
+from rootlsq.fitter.iteration import Solution, Status
+from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.system import INSEPARABLE
+from rootlsq.formula.graph import Node, Variable
+from rootlsq.model import linalg
+from rootlsq.model.model import Model
+from rootlsq.model.systematics import PartlyCorrelated
+
+
+@np.errstate(all="ignore")
+def failure(model: Model, y: Floats, solution: Solution) -> InputError | ConvergenceError:
+    """The error to raise for a single fit that ended without a result."""
+    x, status, iterations = solution.x, solution.status[0], int(solution.iterations[0])
+    if cause := _not_finite(model, x):
+        return InputError(f"{cause}. Choose other start values, or set bounds.")
+    here = Linearisation(model, y, x, solution.sides)
+    if not here.weights.regular.all():
+        return InputError(_singular_covariance(here))
+    if not here.finite.all():
+        return InputError(
+            f"chi2 overflows at {_values(model, x, range(model.unknowns))}. Choose other start values."
+        )
+    if (abs(here.system.violations) > 1e-6).any() and (cause := _contradiction(here, x)):
+        return InputError(cause)
+    # Undetermined only where the fit got stuck is a failure of the fit, not of the input.
+    if status == Status.UNDETERMINED or undetermined(
+        model, y, model.start[:, None] * 1.1 + 1e-3, solution.sides
+    ):
+        if cause := undetermined(model, y, x, solution.sides):
+            return InputError(cause)
+
+    shift = here.newton.shift
+    moving = np.argsort(-abs(shift[:, 0]) * np.sqrt(here.system.precision[:, 0]))[:4]
+    stepped = x.copy()
+    stepped[: model.unknowns] += shift
+    obstacle = _not_finite(model, stepped)
+    limit = status == Status.ITERATION_LIMIT
+    return ConvergenceError(
+        f"the fit did not converge: {'it reached max_iterations' if limit else 'no step lowers chi2'} "
+        f"after {iterations} iterations, at {_values(model, x, moving)}, where the next step is "
+        f"{np.sqrt(here.length2[0]):.2g} sigma. {f'Along it {obstacle}. ' if obstacle else ''}"
+        f"Try other start values or bounds{', or raise fit.max_iterations' if limit else ''}.",
+        iterations,
+    )
+
+
+@np.errstate(all="ignore")
+def unusable_start(model: Model) -> str | None:
+    """Why no fit could begin, if that is so."""
+    x, sides = model.start[:, None].copy(), np.full((len(model.own_errors.asymmetric), 1), 0.5)
+    x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
+    return _unusable(Linearisation(model, model.measured[:, None], x, sides), x)
+
+
+def _unusable(here: Linearisation, x: Floats) -> str | None:
+    if here.sound.all():
+        return None
+    if cause := _not_finite(here.model, x):
+        return f"{cause}. Choose other start values, or set bounds."
+    if not here.weights.regular.all():
+        return _singular_covariance(here)
+    return (
+        f"chi2 overflows at {_values(here.model, x, range(len(here.x)))}. Choose other start values or units."
+    )
+
+
+def _not_finite(model: Model, x: Floats) -> str | None:
+    """The first formula in the fit whose value, or else derivative, is NaN or infinite."""
+    used = set(model.graph.needed([*model.causes, *model.conditions.values()]))
+    places = {place: node for place, node in model.places.items() if node in used}
+    function = model.function(list(places.values()))
+    for what, values in (("gives", function), ("has the derivative", function.expand)):
+        numbers = values(x).reshape(len(places), -1) if places else np.zeros((0, 0))
+        for (place, node), row in zip(places.items(), numbers, strict=True):
+            if len(bad := row[~np.isfinite(row)]):
+                value = "NaN" if np.isnan(bad[0]) else "infinity"
+                return f"{place} {what} {value} at {_values(model, x, _variables_of(model, node))}"
+    return None
+
+
+@np.errstate(all="ignore")
+def undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | None:
+    """The unknowns that can change at x without changing any prediction or constraint."""
+    system = Linearisation(model, y, x, sides).system
+    scale = 1 / np.sqrt(system.precision[:, 0])
+    matrix = (system.normal + linalg.gram(system.borders))[..., 0] * scale * scale[:, None]
+    if not np.isfinite(matrix).all():
+        return None
+    if len(idle := np.flatnonzero(without_effect(model, x))):
+        return (
+            f"the data cannot determine {listing(model.variables[i] for i in idle)}: no prediction changes with it "
+            f"at {_values(model, x, idle)}. Fix it, measure it, or start from other values."
+        )
+    if len(flat := linalg.negative_direction(matrix, below=len(matrix) / INSEPARABLE)):
+        return (
+            f"the data cannot separate {listing((model.variables[i] for i in flat), 20)}: a combination of them "
+            f"changes no prediction at {_values(model, x, flat)}. Fix one, add a measurement or a constraint, "
+            "or start from other values."
+        )
+    return None
+
+
+def without_effect(model: Model, x: Floats) -> Floats:
+    """Which unknowns have no derivative but rounding, as N has in N*B/N."""
+    effects = (
+        function.significant_jacobian(x).any(axis=(0, 2)) for function in (model.expected, model.constraints)
+    )
+    return np.asarray(~np.logical_or(*effects))
+
+
+def _singular_covariance(here: Linearisation) -> str:
+    model, matrix = here.model, here.covariance.dense()[..., 0]
+    if len(exact := np.flatnonzero(~(np.diag(matrix) > 0))):
+        names = listing(model.observables[i] for i in exact)
+        return f"V is not positive definite: the error of {names} is 0. Give it an error, or make it a constraint."
+    errors = np.sqrt(np.diag(matrix))
+    rows = linalg.negative_direction(matrix / errors / errors[:, None], below=len(matrix) * linalg.SINGULAR)
+    suspects = ["their correlation or covariance matrix"] * bool(model.own_errors.correlation[rows].nnz)
+    suspects += ["yields.contains"] * bool(model.own_errors.contains[rows].nnz)
+    suspects += [
+        f"the correlation of the source '{term.name}'"
+        for term in model.systematics
+        if isinstance(term, PartlyCorrelated)
+        and len(linalg.negative_direction(term.correlation, below=-1e-6))
+    ]
+    return (
+        f"V is not positive definite: a combination of {listing((model.observables[i] for i in rows), 20)} has "
+        f"no variance, or a negative one. Check {' and '.join(suspects) or 'that each has an error of its own'}."
+    )
+
+
+def _contradiction(here: Linearisation, x: Floats) -> str | None:
+    """The constraints that stay unmet when the data are ignored and only they are solved."""
+    from scipy.optimize import least_squares
+
+    model, system = here.model, here.system
+    errors, scale = system.constraint_errors[:, 0], np.sqrt(system.precision[:, 0])
+    lower, upper = (bound[:, 0] * scale for bound in model.bounds)
+
+    def expand(scaled: Floats) -> Floats:
+        trial = np.concatenate([(scaled / scale)[:, None], x[model.unknowns :]])
+        return np.asarray(model.constraints.expand(trial)[..., 0] / errors[:, None])
+
+    unmet, bounded = abs(system.violations[:, 0]), False
+    starts = (x[:, 0], model.start, model.start * 1.1 + 1e-3) if model.unknowns else ()
+    for start in (np.clip(start[: model.unknowns] * scale, lower, upper) for start in starts):
+        try:
+            found = least_squares(
+                lambda u: expand(u)[:, -1],
+                start,
+                lambda u: expand(u)[:, :-1] / scale,
+                (lower, upper),
+                gtol=1e-14,
+            )
+        except (ValueError, np.linalg.LinAlgError):  # not finite there
+            continue
+        if np.linalg.norm(found.fun) <= np.linalg.norm(unmet) * (1 + 1e-6):
+            unmet, bounded = abs(found.fun), found.active_mask.any()
+    if unmet.max() < 1e-6 + here.noise[0]:
+        return None
+    names = [name for name, size in zip(model.conditions, unmet, strict=True) if size > 1e-4 * unmet.max()]
+    cause = (
+        f"constraints {listing(names, 20)} contradict each other"
+        if names[1:]
+        else f"constraint '{names[0]}' cannot hold"
+    )
+    return f"the {cause}{' within the bounds' if bounded else ''}. Correct or remove {'one' if names[1:] else 'it'}."
+
+
+def _variables_of(model: Model, node: Node) -> list[int]:
+    operations = (model.graph.nodes[needed][0] for needed in model.graph.needed([node]))
+    return [operation.index for operation in operations if isinstance(operation, Variable)]
+
+
+def _values(model: Model, x: Floats, rows: Iterable[int]) -> str:
+    values = [f"{model.variables[row]} = {model.snapped(x)[row, 0]:.6g}" for row in rows]
+    return ", ".join(values[:8]) + ", ..." * (len(values) > 8) or "any values"

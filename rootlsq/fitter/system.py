@@ -1,0 +1,132 @@
+"""The linearised problem and its solution: one Lagrange step, and the covariance that it implies.
+
+    minimise  s.N s - 2 g.s   subject to  C s + c = 0
+
+This is the bordered system. Adding C.T C to N changes no solution and makes it positive definite
+whenever the unknowns are determined, so two Cholesky factorisations solve it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rootlsq.arrays import Floats, Mask
+from rootlsq.model import linalg
+from rootlsq.model.linalg import Cholesky
+
+# A constraint within about 1e-5 radians of the span of the others repeats them.
+REPEATED = 1e-10
+# An unknown whose variance is this many times that with all others fixed is not determined.
+INSEPARABLE = 1e12
+
+
+@dataclass(frozen=True)
+class Step:
+    shift: Floats
+    multipliers: Floats
+
+
+@dataclass(frozen=True)
+class System:
+    normal: Floats  # N = J.T V^-1 J
+    gradient: Floats  # g = J.T V^-1 (y - expected)
+    chi2: Floats
+    borders: Floats  # C, each row in units of its constraint's error
+    violations: Floats  # c, likewise
+    constraint_errors: Floats
+    precision: Floats  # a rough inverse variance for each unknown
+
+    @classmethod
+    def of(cls, whitened: Floats, constraints: Floats, x: Floats) -> "System":
+        """From the whitened Jacobian and from that of the constraints, each with its residual as last column."""
+        gram = linalg.gram(whitened)
+        normal = gram[:-1, :-1]
+        precision, errors = _scales(linalg.diagonal(normal), constraints[:, :-1], x[: len(normal)])
+        scaled = constraints / errors[:, None]
+        return cls(normal, gram[:-1, -1], gram[-1, -1], scaled[:, :-1], scaled[:, -1], errors, precision)
+
+    def step(
+        self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None
+    ) -> Step:
+        """The step, with `damping` on N's diagonal, `share` of the violations mended and `held` unknowns still."""
+        factor, borders = self._factorised(damping, held)
+        target = factor.whiten(self.gradient[:, None])
+        multipliers = self.violations
+        if len(borders):
+            across = factor.whiten(linalg.transpose(borders))
+            schur = Cholesky(linalg.gram(across), REPEATED)
+            missing = linalg.product(linalg.transpose(across), target) + (share * self.violations)[:, None]
+            multipliers = schur.unwhiten(schur.whiten(missing))
+            target = target - linalg.product(across, multipliers)
+            multipliers = np.where(schur.dependent, 0, multipliers[:, 0] - share * self.violations)
+        return Step(factor.unwhiten(target)[:, 0], multipliers)
+
+    def bounded_step(
+        self, at_lower: Mask, at_upper: Mask, damping: Floats | None = None, share: Floats | float = 1.0
+    ) -> Step:
+        """The step that leaves no bound on which an unknown rests. One on both bounds is frozen."""
+        if not (at_lower | at_upper).any():
+            return self.step(damping, share)
+        frozen = held = at_lower & at_upper
+        outward = at_upper.astype(float) - at_lower
+        for attempt in range(4 + 2 * len(held)):
+            step = self.step(damping, share, held)
+            unmet = linalg.apply(self.borders, step.shift) + share * self.violations
+            # A constraint that the held unknowns block pulls harder than the data.
+            force = self.gradient - linalg.apply(self.normal, step.shift)
+            force -= linalg.apply(linalg.transpose(self.borders), step.multipliers + 1e6 * unmet)
+            wrong = np.where(
+                held, force * outward < -1e-8 * np.sqrt(self.precision), step.shift * outward > 0
+            )
+            wrong &= ~frozen
+            if not wrong.any():
+                break
+            # Changing all at once is quick but can cycle; changing the first alone cannot.
+            held = held ^ (wrong if attempt < 3 else wrong & (wrong.cumsum(axis=0) == 1))
+        return step
+
+    def covariance_root(self) -> tuple[Floats, Mask, Mask]:
+        """R with covariance = R.T R, which constraints repeat others, and which fits are not determined."""
+        factor, borders = self._factorised(None, None)
+        size, _, batch = self.normal.shape
+        root = factor.whiten(np.broadcast_to(np.eye(size)[..., None], (size, size, batch)))
+        inflation = np.einsum("ijb,ijb->jb", root, root) * self.precision
+        undetermined = factor.dependent.any(axis=0) | (inflation > INSEPARABLE).any(axis=0)
+        across = linalg.product(borders, linalg.transpose(root))
+        schur = Cholesky(linalg.gram(linalg.transpose(across)), REPEATED)
+        if len(borders):
+            basis = schur.whiten(across)
+            for _ in range(2):  # the second projection removes what rounding left of the first
+                root = root - linalg.product(linalg.transpose(basis), linalg.product(basis, root))
+            root *= np.einsum("ijb,ijb->jb", root, root) * self.precision > 1e-22 * inflation
+        return root, schur.dependent, undetermined
+
+    def _factorised(self, damping: Floats | None, held: Mask | None) -> tuple[Cholesky, Floats]:
+        matrix, borders = self.normal, self.borders
+        if len(borders):
+            matrix = matrix + linalg.gram(borders)
+        if damping is not None:
+            matrix = matrix.copy()
+            linalg.diagonal(matrix)[:] += damping
+        if held is not None:
+            matrix, borders = matrix * ~held * ~held[:, None], borders * ~held
+        return Cholesky(matrix), borders
+
+
+def _scales(precision: Floats, borders: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """Rough precisions of the unknowns and errors of the constraints, so that no choice of units matters.
+
+    An unknown that no observable depends on takes its scale through the constraints, or else from its value.
+    """
+    squares = borders**2
+    while True:
+        variances = linalg.apply(squares, np.where(precision > 0, 1 / precision, 0))
+        if not (unscaled := precision == 0).any():
+            break
+        passed_on = linalg.apply(linalg.transpose(squares), np.where(variances > 0, 1 / variances, 0))
+        if not (passed_on[unscaled] > 0).any():
+            passed_on = np.where(abs(x) > 1e-90, 1 / x**2, 1.0)
+            if not (passed_on[unscaled] > 0).any():
+                break
+        precision = np.where(unscaled, passed_on, precision)
+    return precision, np.where(variances > 0, np.sqrt(variances), 1.0)

@@ -1,0 +1,129 @@
+"""Feldman-Cousins intervals, with the nuisance parameters plugged in from the fit at each point."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rootlsq.arrays import Floats, Ints
+from rootlsq.fitter.iteration import TOY_TOLERANCE, Status, solve
+from rootlsq.fitter.minimum import Minimum
+from rootlsq.model.model import Model
+from rootlsq.progress import progress
+from rootlsq.studies import scans
+from rootlsq.studies.generation import observe, stream
+from rootlsq.studies.profile import Profile
+from rootlsq.studies.results import FeldmanCousins, Interval
+from rootlsq.studies.toys import BLOCKS_PER_CHUNK
+
+TIE = 1e-3  # test statistics this close are equal; counts and bounds make real ties
+
+
+@dataclass(frozen=True)
+class _Trials:
+    """Toys at scan points. All points share their random numbers, which keeps the curve smooth."""
+
+    model: Model
+    pinned: Model
+    renewed: bool
+    seed: int
+    values: Floats
+    truths: Floats
+    observed: Floats  # delta chi2 of the data
+
+    def __call__(self, task: tuple[int, range]) -> Ints:
+        """How many toys are fitted, are at least as extreme as the data, and come out negative."""
+        point, toys = task
+        size = self.model.batch_size
+        statistic = np.concatenate(
+            [self._block(point, first // size, toys.stop - first) for first in toys[::size]]
+        )
+        extreme = np.maximum(statistic, 0) >= self.observed[point] * (1 - TIE / 10) - TIE
+        return np.array([np.isfinite(statistic).sum(), extreme.sum(), (statistic < -TIE).sum()])
+
+    def _block(self, point: int, block: int, count: int) -> Floats:
+        truth = np.repeat(self.truths[:, [point]], self.model.batch_size, axis=1)
+        y = observe(self.model, truth, stream(self.seed, block))[:, :count]
+        truth, target = truth[:, :count], np.full((1, y.shape[1]), self.values[point])
+        free = solve(self.model, y, truth, tolerance=TOY_TOLERANCE, with_errors=False)
+        held = None if self.renewed else np.concatenate([free.x, target])
+        start = np.concatenate([truth, target])
+        tied = solve(self.pinned, y, start, held=held, tolerance=TOY_TOLERANCE, with_errors=False)
+        converged = (free.status == Status.CONVERGED) & (tied.status == Status.CONVERGED)
+        return np.subtract(tied.chi2, free.chi2, out=np.full(len(converged), np.nan), where=converged)
+
+
+def confidence_curve(
+    minimum: Minimum,
+    profile: Profile,
+    cl: float,
+    points: int,
+    span: Interval | None,
+    toys: int,
+    seed: int,
+    variant: str,
+    completed: Callable[[Any, Sequence[Any]], Iterator[tuple[Any, Any]]],
+) -> FeldmanCousins:
+    values = scans.axis(profile, (math.sqrt(scans.level_of(cl)) + 1.5) ** 2, points, span)
+    deltas, truths = profile.grid(values)
+    trials = _Trials(minimum.model, profile.model, profile.renewed, seed, values, truths, deltas)
+    size = BLOCKS_PER_CHUNK * minimum.model.batch_size
+    tasks = [
+        (int(point), range(first, min(first + size, toys)))
+        for point in np.flatnonzero(np.isfinite(deltas))
+        for first in range(0, toys, size)
+    ]
+    counts = np.zeros((3, points), int)
+    with progress("Feldman-Cousins toys", sum(len(chunk) for _, chunk in tasks)) as advance:
+        for (point, chunk), outcome in completed(trials, tasks):
+            counts[:, point] += outcome
+            advance(len(chunk))
+    fitted, extreme, negative = counts
+    with np.errstate(invalid="ignore"):
+        fraction = extreme / fitted
+        error = np.sqrt(fraction * (1 - fraction) / fitted)
+        # In sigmas the curve is nearly straight, so it interpolates well.
+        sigmas = special.ndtri(np.maximum(extreme, 0.5) / fitted / 2)
+
+    def crossing(inside: int, outside: int) -> float:
+        ends = [outside, inside]
+        return float(np.interp(special.ndtri((1 - cl) / 2), sigmas[ends], values[ends]))
+
+    intervals = scans.intervals_of(profile, values, fraction > 1 - cl, fitted > 0, crossing)
+    (lower, upper), warnings = scans.describe(profile, intervals, fitted == 0)
+    failed = np.where(np.isfinite(deltas), toys - fitted, 0)
+    findings = (
+        (
+            failed.any(),
+            f"{failed.sum():,} toys failed and are left out, at most {failed.max():,} at one point",
+        ),
+        (negative.any(), f"{negative.sum():,} toys have a negative test statistic, which counts as 0"),
+        (
+            (deltas < -scans.NOTABLE).any(),
+            "the data have a lower minimum than the fit's; see the profile scan",
+        ),
+        (toys * (1 - cl) < 25, f"{toys:,} toys a point are too few for this confidence level"),
+    )
+    return FeldmanCousins(
+        title=minimum.model.title,
+        name=profile.names[0],
+        display=minimum.model.displays[profile.names[0]],
+        variant=variant,
+        cl=cl,
+        best=float(profile.best[0]),
+        lower=lower,
+        upper=upper,
+        intervals=tuple(intervals),
+        warnings=(*warnings, *(text for found, text in findings if found)),
+        values=values,
+        delta_chi2=np.where(abs(deltas) < 1e-6, 0, deltas),
+        one_minus_cl=fraction,
+        one_minus_cl_error=error,
+        toys=toys,
+        failed=failed,
+        negative=negative,
+        seed=seed,
+    )

@@ -1,0 +1,122 @@
+"""Sums a toy study up chunk by chunk, so that its size does not matter."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from rootlsq.arrays import Floats, Ints
+from rootlsq.errors import listing
+from rootlsq.fitter.iteration import Status
+from rootlsq.studies.results import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
+from rootlsq.studies.toys import Columns, RunInfo
+
+
+class _Sample:
+    """The moments and the histogram of the finite values that it has been given."""
+
+    def __init__(self, edges: Floats) -> None:
+        self.edges, self.counts = edges, np.zeros(len(edges) - 1, int)
+        self.entries, self.within_one, self.sum, self.squares = 0, 0, 0.0, 0.0
+
+    def add(self, values: Floats) -> None:
+        values = values[np.isfinite(values)]
+        self.entries += len(values)
+        self.within_one += int(np.count_nonzero(abs(values) < 1))
+        self.sum += float(values.sum())
+        self.squares += float(np.square(values).sum())
+        self.counts += np.histogram(values, len(self.counts), (self.edges[0], self.edges[-1]))[0]
+
+    def per_entry(self, total: float) -> float:
+        return total / self.entries if self.entries else math.nan
+
+    @property
+    def mean(self) -> float:
+        return self.per_entry(self.sum)
+
+    @property
+    def width(self) -> float:
+        return (
+            float(np.sqrt(np.maximum(self.per_entry(self.squares) - self.mean**2, 0)))
+            if self.entries > 1
+            else math.nan
+        )
+
+    @property
+    def mean_error(self) -> float:
+        return math.sqrt(self.per_entry(self.width**2))
+
+
+class Tally:
+    def __init__(self, info: RunInfo) -> None:
+        self._info = info
+        self._statuses = np.zeros(len(Status), int)
+        self._ndf = 0
+        self._chi2, self._p_values = _Sample(P_VALUE_EDGES), _Sample(P_VALUE_EDGES)
+        self._pulls = {name: _Sample(PULL_EDGES) for name in info.branches}
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns that `add` reads."""
+        return [
+            "status",
+            "chi2",
+            "ndf",
+            "p_value",
+            *(f"{branch}_pull" for branch in self._info.branches.values()),
+        ]
+
+    def add(self, columns: Columns) -> None:
+        self._statuses += np.bincount(columns["status"], minlength=len(Status))
+        self._ndf += int(columns["ndf"][columns["status"] == Status.CONVERGED].sum())
+        self._chi2.add(columns["chi2"])
+        self._p_values.add(columns["p_value"])
+        for name, branch in self._info.branches.items():
+            self._pulls[name].add(columns[f"{branch}_pull"])
+
+    def summary(self, warnings: Iterable[str] = ()) -> ToySummary:
+        info, toys, converged = self._info, int(self._statuses.sum()), int(self._statuses[Status.CONVERGED])
+        notes = [*info.warnings, *warnings]
+        if converged < toys:
+            notes.append(
+                f"{toys - converged:,} of {toys:,} toys failed; the pulls and the coverage leave them out"
+            )
+        if renamed := [f"{name} -> {branch}" for name, branch in info.branches.items() if name != branch]:
+            notes.append(f"these parameters have other names in the tree: {listing(renamed)}")
+        return ToySummary(
+            title=info.title,
+            seed=info.seed,
+            toys=toys,
+            statuses={s.name.lower(): int(self._statuses[s]) for s in Status if self._statuses[s] or not s},
+            ndf=round(self._ndf / max(converged, 1)),
+            mean_chi2=self._chi2.mean,
+            mean_chi2_error=self._chi2.mean_error,
+            p_value_counts=self._p_values.counts.copy(),
+            flatness=_flatness(self._p_values.counts),
+            pulls={name: self._pulls_of(name) for name in info.branches},
+            warnings=tuple(notes),
+        )
+
+    def _pulls_of(self, name: str) -> Pulls:
+        sample = self._pulls[name]
+        coverage = sample.per_entry(sample.within_one)
+        return Pulls(
+            display=self._info.displays[name],
+            branch=self._info.branches[name],
+            entries=sample.entries,
+            mean=sample.mean,
+            mean_error=sample.mean_error,
+            width=sample.width,
+            width_error=sample.mean_error / math.sqrt(2),
+            coverage=coverage,
+            coverage_error=math.sqrt(sample.per_entry(coverage * (1 - coverage))),
+            counts=sample.counts.copy(),
+            outside=sample.entries - int(sample.counts.sum()),
+        )
+
+
+def _flatness(counts: Ints) -> float:
+    if not counts.any():
+        return math.nan
+    return float(special.chdtrc(len(counts) - 1, ((counts - counts.mean()) ** 2).sum() / counts.mean()))

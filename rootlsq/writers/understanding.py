@@ -1,0 +1,92 @@
+"""The page of `rootlsq check`: each input as it was understood."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rootlsq.model.covariance import Covariance
+from rootlsq.model.model import Model
+from rootlsq.model.systematics import PartlyCorrelated, Sources
+from rootlsq.readers.sources.labelled import Labelled
+from rootlsq.writers.page import Page
+
+MOST_COLUMNS = 12  # of a matrix that is printed as a grid
+
+
+@np.errstate(all="ignore")
+def understanding(
+    model: Model, arrays: Mapping[str, Labelled], error_rules: Mapping[str, str], warnings: Sequence[str]
+) -> Page:
+    counts = (
+        f"{len(model.free)} free and {len(model.parameters) - len(model.free)} fixed parameters, "
+        f"{len(model.yields)} yields, {len(model.measurements)} measurements, {len(model.conditions)} constraints"
+    )
+    page = Page(model.title or "Analysis", [counts], warnings)
+    page.table(
+        ("parameter", "start", "bounds", "truth", "spread", "note"),
+        (
+            (
+                name,
+                f"{p.start:.9g}",
+                f"[{p.min:g}, {p.max:g}]" * bool(np.isfinite([p.min, p.max]).any()),
+                f"{p.truth:.9g}" * (p.truth != p.start),
+                f"{p.spread:g}" * bool(p.spread),
+                "fixed" * p.fixed,
+            )
+            for name, p in model.parameters.items()
+        ),
+    )
+    point, own = model.point(model.start[:, None]), Covariance(len(model.measured), 1)
+    model.own_errors.add_to(own, point, np.full((len(model.own_errors.asymmetric), 1), 0.5))
+    rows = zip(
+        model.observables, model.measured, point.expected[:, 0], np.sqrt(own.diagonal[:, 0]), strict=True
+    )
+    page.table(
+        ("observable", "measured", "expected at the start", "own error there", "error rule"),
+        (
+            (name, f"{y:.9g}", f"{expected:.6g}", f"{error:.4g}", error_rules[name])
+            for name, y, expected, error in rows
+        ),
+    )
+    sources = {n: "fully" for term in model.systematics if isinstance(term, Sources) for n in term.names}
+    sources |= {term.name: "partly" for term in model.systematics if isinstance(term, PartlyCorrelated)}
+    page.table(("source", "correlated"), sources.items())
+
+    shown = {place: array for place, array in arrays.items() if array.values.ndim or array.origin != "inline"}
+    page.table(
+        ("input", "source", "shape", "stored errors", "understood as"),
+        (
+            (
+                place,
+                a.origin,
+                " x ".join(map(str, a.values.shape)) or "1",
+                "no" if a.errors is None else "yes",
+                "; ".join(a.remarks),
+            )
+            for place, a in shown.items()
+        ),
+    )
+    for place, array in shown.items():
+        _add_numbers(page, place, array)
+    return page
+
+
+def _add_numbers(page: Page, place: str, array: Labelled) -> None:
+    def cell(*index: int) -> str:
+        return f"{array.values[index]:.6g}" + (
+            "" if array.errors is None else f" \N{PLUS-MINUS SIGN} {array.errors[index]:.3g}"
+        )
+
+    if array.values.ndim == 0:
+        page.table([place], [[cell()]])
+    elif array.values.ndim == 1:
+        page.table((place, "value"), ((label, cell(i)) for i, label in enumerate(array.labels[0])))
+    elif len(array.labels[1]) <= MOST_COLUMNS:
+        rows, columns = array.labels
+        page.table(
+            (place, *columns),
+            ((row, *(cell(i, j) for j in range(len(columns)))) for i, row in enumerate(rows)),
+        )
+    else:
+        entries = ((array.labels[0][i], array.labels[1][j], cell(i, j)) for i, j in np.argwhere(array.values))
+        page.table((f"{place}: row", "column", "value, where not 0"), entries)

@@ -42,7 +42,7 @@ def results_table(result: FitResult) -> str:
         quality += f", $p = {probability.value}{power}$"
     if any(estimate.at_bound for estimate in estimates):
         quality += r"; $^\dagger$at a bound"
-    return _fragment(_blocks(header, rows, quality, stretch=1.35 if profiled else 1.1))
+    return _fragment(_blocks(header, rows, quality, stretch=1.6 if profiled else 1.1))
 
 
 def _result_row(name: str, estimate: Estimate) -> Row:

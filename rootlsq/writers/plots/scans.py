@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 from scipy.special import erfc
 
@@ -63,6 +64,7 @@ def scan_panels(scans: Sequence[Scan], label: str = "") -> Drawing:
 def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, mark: str = "") -> None:
     factor = scaled_axis(ax, "x", scans[0].name, scans[0].display, np.hstack([scan.values for scan in scans]))
     ax.set_ylabel(r"$\Delta\chi^2$")
+    ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     levels = sorted({scan.level for scan in scans})
     heights = np.hstack([scan.delta_chi2 for scan in scans])
     heights = heights[np.isfinite(heights)]

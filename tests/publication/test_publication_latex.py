@@ -1,0 +1,119 @@
+"""The tables hold the fit's numbers, and pdflatex sets them on a page."""
+
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from rootlsq.fitter.result import Estimate
+from rootlsq.model.model import Display
+from rootlsq.writers import latex
+from rootlsq.writers.publication import write_tables
+
+DOCUMENT = r"""\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{16cm}
+\begin{document}\input{results}\input{correlation}\input{budget}\input{observables}\end{document}"""
+
+
+def rows(table):
+    lines = (line.removesuffix(r" \\").split(" & ") for line in table.splitlines() if line.endswith(r"\\"))
+    return {cells[0]: [cell.strip("$") for cell in cells[1:]] for cells in lines}
+
+
+def typeset(result, folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    write_tables(result, folder)
+    (folder / "paper.tex").write_text(DOCUMENT)
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"],
+        cwd=folder,
+        capture_output=True,
+        check=False,
+    )
+    log = run.stdout.decode(errors="replace")
+    assert run.returncode == 0, log
+    return log
+
+
+def with_estimate(result, **fields):
+    estimate = Estimate(0.012342, 0.0005, {"yields": 0.0003, "measurements": 0.0, "tracking": 0.0004})
+    return replace(result, definitions={"new": replace(estimate, **fields)})
+
+
+@pytest.mark.parametrize("name", ["d0_fit", "odd_fit", "bare_fit"])
+def test_tables_compile_within_the_page(name, request, tmp_path):
+    assert "Overfull" not in typeset(request.getfixturevalue(name), tmp_path)
+
+
+@pytest.mark.parametrize("size", [(31, 157, 15), (120, 10, 60)])
+def test_large_tables_are_split_to_fit_the_page(size, large_fit, tmp_path):
+    assert "Overfull" not in typeset(large_fit(*size), tmp_path)
+    names = re.findall(r"^y(\d+) &", (tmp_path / "observables.tex").read_text(), re.MULTILINE)
+    assert names == [str(i) for i in range(size[1])]
+
+
+def test_results_are_scaled_and_rounded(d0_fit):
+    result = with_estimate(d0_fit, display=Display("$B$", "%", 100), minus=0.00045, plus=float("nan"))
+    assert rows(latex.results_table(result))[r"$B$ (\%)"] == [
+        "1.234", r"\pm0.030", r"\pm0.040", r"\pm0.050", r"{}^{+\infty}_{-0.045}"
+    ]  # fmt: skip
+
+
+def test_fixed_and_bounded_parameters_are_marked(odd_fit):
+    table = rows(latex.results_table(odd_fit))
+    assert "fixed" in table["held"]
+    assert "dagger" in table["edge"][0]
+    assert r"sum\_ab" in table
+
+
+def test_correlations_are_the_upper_triangle(d0_fit):
+    _, *body = rows(latex.correlation_table(d0_fit)).values()
+    assert len(body) == 9
+    for i, cells in enumerate(body):
+        assert cells[:i] == [""] * i
+        assert list(map(float, cells[i:])) == pytest.approx(d0_fit.correlation[i, i:], abs=0.005)
+
+
+def test_a_huge_matrix_becomes_its_strongest_pairs(large_fit):
+    table = latex.correlation_table(large_fit(120, 2))
+    assert rows(table)[r"branching\_fraction\_118"] == [r"branching\_fraction\_119", "-0.90"]
+    assert "strongest correlations of 120 parameters" in table
+
+
+def test_the_budget_adds_its_smallest_causes_in_quadrature(large_fit):
+    table = rows(latex.budget_table(large_fit(2, 2, causes=61)))
+    assert table["32 more"] == ["0.06"] * 2
+    assert [table[row][0] for row in ("Statistical", "Systematic", "Total")] == ["0.06", "0.08", "0.10"]
+
+
+def test_observables_stand_beside_their_fitted_values(bare_fit):
+    assert rows(latex.observables_table(bare_fit))["a"] == [
+        "1.00",
+        r"{}\pm0.10",
+        "1.10",
+        r"{}\pm0.07",
+        "-1.41",
+    ]
+
+
+def test_names_print_as_they_are_written(odd_fit, tmp_path):
+    typeset(odd_fit, tmp_path)
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    printed = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path).decode()
+    for piece in ("5% &", "#1", r"\n", "{c}", "<d>", "--", "π", "→"):
+        assert piece in printed
+
+
+@pytest.mark.parametrize("label", [r"$\frac{a$", "5$", "$x_$"])
+def test_a_broken_label_becomes_text(label, d0_fit, tmp_path, caplog):
+    typeset(with_estimate(d0_fit, display=Display(label)), tmp_path)
+    assert label in caplog.text
+
+
+def test_any_character_compiles(d0_fit, tmp_path):
+    name = "".join(map(chr, [*range(0x21, 0x180), *range(0x370, 0x400), *range(0x2070, 0x20A0), 0x4E2D]))
+    typeset(replace(d0_fit, observables={name: next(iter(d0_fit.observables.values()))}), tmp_path)
+    assert "U+4E2D" in (tmp_path / "observables.tex").read_text()

@@ -47,9 +47,7 @@ def main(path: Path) -> None:
     # Each matrix has its rows along y.
     with uproot.recreate(path) as file:
         file["yields"] = histogram({(name,): row[0] for name, row in SELECTIONS.items()}, names)
-        file["efficiency"] = histogram(
-            {(name, name): row[1] for name, row in SELECTIONS.items()}, names, names
-        )
+        file["efficiency"] = histogram({(name, name): row[1] for name, row in SELECTIONS.items()}, names, names)
         file["background_efficiency"] = histogram({**LEAKS}, [background for background, _ in LEAKS], names)
         file["particles"] = histogram(particles, names, ["tracking", "pi0", "KS"])
 

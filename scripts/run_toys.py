@@ -24,18 +24,11 @@ SCANNED = ("y", "delta")
 def with_more_tags(file: Path) -> rootlsq.Analysis | None:
     """The analysis with every yield that holds a CP or a semileptonic tag doubled, if it has the paper's modes."""
     sections, paper = (tomllib.loads(read_text(path)) for path in (file, PAPER))
-    if set(sections.get("modes", ())) != set(paper["modes"]) or not set(SCANNED) <= set(
-        sections.get("parameters", ())
-    ):
+    if set(sections.get("modes", ())) != set(paper["modes"]) or not set(SCANNED) <= set(sections.get("parameters", ())):
         return None
-    modes = {
-        name: formula if name in FLAVOUR_TAGS else f"2*({formula})"
-        for name, formula in sections["modes"].items()
-    }
+    modes = {name: formula if name in FLAVOUR_TAGS else f"2*({formula})" for name, formula in sections["modes"].items()}
     backgrounds = {
-        name: {key: f"2*({formula})" for key, formula in entry.items()}
-        if isinstance(entry, dict)
-        else f"2*({entry})"
+        name: {key: f"2*({formula})" for key, formula in entry.items()} if isinstance(entry, dict) else f"2*({entry})"
         for name, entry in sections.get("backgrounds", {}).items()
     }
     return rootlsq.load(file, modes=modes, backgrounds=backgrounds)

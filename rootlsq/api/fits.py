@@ -93,9 +93,7 @@ def scan2d(
     if not cls:
         raise InputError("give at least one confidence level")
     with located(analysis._file):
-        return _finished(
-            analysis, scans.scan2d(minimise(model), (x, y), cls, points, spans, renew, _variant(analysis))
-        )
+        return _finished(analysis, scans.scan2d(minimise(model), (x, y), cls, points, spans, renew, _variant(analysis)))
 
 
 def feldman_cousins(
@@ -128,9 +126,7 @@ def feldman_cousins(
         whole("toys", toys, 1),
         whole("seed", seed, 0),
     )
-    run = partial(
-        completed, workers=None if workers is None else whole("workers", workers, 1), executor=executor
-    )
+    run = partial(completed, workers=None if workers is None else whole("workers", workers, 1), executor=executor)
     with located(analysis._file):
         minimum = minimise(model)
         profile = Profile(minimum, [name], renew)

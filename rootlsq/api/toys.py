@@ -90,9 +90,7 @@ def run_toys(
     model, n, seed = model_of(analysis), whole("the number of toys", n, 1), whole("the seed", seed, 0)
     part, parts = whole("the job's number", job[0], 0), whole("the number of jobs", job[1], 1)
     if not part < parts <= n:
-        raise InputError(
-            f"job {part}/{parts} does not exist: jobs count from 0, and each needs one of the {n} toys"
-        )
+        raise InputError(f"job {part}/{parts} does not exist: jobs count from 0, and each needs one of the {n} toys")
     if resume and output is None:
         raise InputError("only a run with an output folder can be resumed")
     with located(analysis._file):
@@ -122,9 +120,7 @@ def run_toys(
     else:
         folder = ToyFolder(Path(output), info, (part, parts))
         summary = (
-            summarise([folder.path], whole=False)
-            if _claim(folder, resume)
-            else _on_disk(study, folder, run, resume)
+            summarise([folder.path], whole=False) if _claim(folder, resume) else _on_disk(study, folder, run, resume)
         )
         summary.save(folder.folder / "summary.json")
         toys = Toys(summary, [folder.path.resolve()])
@@ -141,9 +137,7 @@ def _in_memory(study: ToyStudy, info: RunInfo, run: Callable[..., Any]) -> Toys:
             advance(len(chunk))
     for chunk in chunks:
         tally.add(done[chunk])
-    columns = {
-        name: np.concatenate([done[chunk].pop(name) for chunk in chunks]) for name in list(done[chunks[0]])
-    }
+    columns = {name: np.concatenate([done[chunk].pop(name) for chunk in chunks]) for name in list(done[chunks[0]])}
     return Toys(tally.summary(), columns)
 
 
@@ -173,17 +167,13 @@ def _on_disk(study: ToyStudy, folder: ToyFolder, run: Callable[..., Any], resume
 def _claim(folder: ToyFolder, resume: bool) -> bool:
     """Refuse a folder whose toys this run would spoil. True if the run to resume is already whole."""
     info, is_new = folder.info, not folder.chunks.exists()
-    folder.chunks.mkdir(
-        parents=True, exist_ok=True
-    )  # first, so that jobs which start together see each other
+    folder.chunks.mkdir(parents=True, exist_ok=True)  # first, so that jobs which start together see each other
     try:
         finished = _finished_runs(folder.path, resume)
         same_toys = [(run.first, run.stop) for run in finished] == [(info.first, info.stop)]
         is_job = any(run.stop - run.first < run.total for run in (info, *finished))
         if folder.others(same_job=False) or (finished and is_job and not same_toys):
-            raise InputError(
-                f"{folder.folder} holds the toys of another job. Give each job its own output folder."
-            )
+            raise InputError(f"{folder.folder} holds the toys of another job. Give each job its own output folder.")
         if not (resume and is_new):
             return False
         same_study = all((run.fingerprint, run.seed) == (info.fingerprint, info.seed) for run in finished)

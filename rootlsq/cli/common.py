@@ -71,9 +71,7 @@ def options(*decorators: Callable[[_Function], _Function]) -> Callable[[_Functio
 
 def label_option(default: str = "") -> Any:
     text = 'Text in the corner of each figure, such as "BESIII\\nPreliminary".'
-    return click.option(
-        "--label", default=default, callback=lambda _, __, value: value.replace("\\n", "\n"), help=text
-    )
+    return click.option("--label", default=default, callback=lambda _, __, value: value.replace("\\n", "\n"), help=text)
 
 
 json_option = click.option("--json", is_flag=True, help="Print only JSON, in the units of the formulas.")

@@ -19,9 +19,7 @@ from rootlsq.writers.understanding import understanding
 def example(folder: Path) -> None:
     """Write the paper's analysis file and its ROOT inputs."""
     package = Path(str(files("rootlsq")))
-    source = (
-        package / "example" if (package / "example").is_dir() else package.parent / "data"
-    )  # in a checkout
+    source = package / "example" if (package / "example").is_dir() else package.parent / "data"  # in a checkout
     contents = {folder / path.name: path.read_bytes() for path in sorted(source.iterdir())}
     for path, content in contents.items():
         if path.exists() and path.read_bytes() != content:
@@ -46,9 +44,7 @@ def check(file: Path) -> None:
 @click.command(cls=Command)
 @click.argument("file", type=PATH)
 @json_option
-@click.option(
-    "--output", type=PATH, metavar="DIR", help="Write fit.json, fit.root, the tables and the figures."
-)
+@click.option("--output", type=PATH, metavar="DIR", help="Write fit.json, fit.root, the tables and the figures.")
 @click.option("--profile-errors", is_flag=True, help="Add asymmetric errors from the profile of chi2.")
 @click.option("--hepdata", is_flag=True, help="Also write a HEPData submission to DIR/hepdata.")
 @click.option("--no-plots", is_flag=True, help="Draw no figure.")

@@ -7,9 +7,7 @@ from rootlsq.cli.studies import plot, scan, toys
 from rootlsq.version import __version__
 
 
-@click.group(
-    commands=[example, check, fit, toys, scan, plot], context_settings={"help_option_names": ["-h", "--help"]}
-)
+@click.group(commands=[example, check, fit, toys, scan, plot], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def main() -> None:
     """Simultaneous least-squares fits with Lagrange multipliers.

@@ -64,29 +64,19 @@ def toys(file: Path, **options: Any) -> None:
 @click.argument("file", type=PATH)
 @click.argument("name")
 @click.argument("name2", required=False)
-@click.option(
-    "--cl", type=float, multiple=True, metavar="P", help="Confidence level; repeat it for more contours."
-)
-@click.option(
-    "--method", type=click.Choice(["profile", "feldman-cousins"]), default="profile", show_default=True
-)
+@click.option("--cl", type=float, multiple=True, metavar="P", help="Confidence level; repeat it for more contours.")
+@click.option("--method", type=click.Choice(["profile", "feldman-cousins"]), default="profile", show_default=True)
 @common.json_option
 @click.option("--output", type=PATH, metavar="DIR", help="Write the scan as JSON, and its figure.")
 @click.option("--points", type=int, help="Scan points along each axis.")
-@click.option(
-    "--range", "spans", type=(float, float), multiple=True, metavar="LOW HIGH", help="Once for each name."
-)
+@click.option("--range", "spans", type=(float, float), multiple=True, metavar="LOW HIGH", help="Once for each name.")
 @click.option("--renew", is_flag=True, help="Renew V at each point, instead of holding it at the best fit.")
-@click.option(
-    "--without", multiple=True, metavar="A[,B]", help="Add a scan without these inputs, e.g. systematics."
-)
+@click.option("--without", multiple=True, metavar="A[,B]", help="Add a scan without these inputs, e.g. systematics.")
 @common.expected_option
 @click.option("-n", default=5000, show_default=True, help="Feldman-Cousins toys at each point.")
 @common.running_options
 @label_option()
-def scan(
-    file: Path, name: str, name2: str | None, json: bool, output: Path | None, label: str, **options: Any
-) -> None:
+def scan(file: Path, name: str, name2: str | None, json: bool, output: Path | None, label: str, **options: Any) -> None:
     """Scan a parameter or a definition, or two of them."""
     analysis = rootlsq.load(file)
     analysis = analysis.expected() if options["expected"] else analysis
@@ -103,9 +93,7 @@ def scan(
         _draw(results, output, label)
 
 
-def _scan(
-    analysis: rootlsq.Analysis, name: str, name2: str | None, client: Any, options: dict[str, Any]
-) -> Any:
+def _scan(analysis: rootlsq.Analysis, name: str, name2: str | None, client: Any, options: dict[str, Any]) -> Any:
     cls, spans, by_toys = options["cl"], options["spans"], options["method"] == "feldman-cousins"
     given = {"renew": options["renew"]} | ({} if options["points"] is None else {"points": options["points"]})
     if len(spans) not in (0, 2 if name2 else 1):

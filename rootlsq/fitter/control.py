@@ -109,9 +109,7 @@ def _gain(here: Linearisation, shift: Floats, trial: Floats, multipliers: Floats
     if len(violations):
         before = _norm(system.violations)
         mended = before - _norm(system.violations + linalg.apply(system.borders, shift))
-        penalty = np.maximum(
-            1 + 3 * _norm(multipliers), np.where(mended > here.noise, -2 * predicted / mended, 0)
-        )
+        penalty = np.maximum(1 + 3 * _norm(multipliers), np.where(mended > here.noise, -2 * predicted / mended, 0))
         predicted += penalty * mended
         actual += penalty * (before - _norm(violations))
         rounding += penalty * here.noise

@@ -25,15 +25,11 @@ def failure(model: Model, y: Floats, solution: Solution) -> InputError | Converg
     if not here.weights.regular.all():
         return InputError(_singular_covariance(here))
     if not here.finite.all():
-        return InputError(
-            f"chi2 overflows at {_values(model, x, range(model.unknowns))}. Choose other start values."
-        )
+        return InputError(f"chi2 overflows at {_values(model, x, range(model.unknowns))}. Choose other start values.")
     if (abs(here.system.violations) > 1e-6).any() and (cause := _contradiction(here, x)):
         return InputError(cause)
     # Undetermined only where the fit got stuck is a failure of the fit, not of the input.
-    if status == Status.UNDETERMINED or undetermined(
-        model, y, model.start[:, None] * 1.1 + 1e-3, solution.sides
-    ):
+    if status == Status.UNDETERMINED or undetermined(model, y, model.start[:, None] * 1.1 + 1e-3, solution.sides):
         if cause := undetermined(model, y, x, solution.sides):
             return InputError(cause)
 
@@ -67,9 +63,7 @@ def _unusable(here: Linearisation, x: Floats) -> str | None:
         return f"{cause}. Choose other start values, or set bounds."
     if not here.weights.regular.all():
         return _singular_covariance(here)
-    return (
-        f"chi2 overflows at {_values(here.model, x, range(len(here.x)))}. Choose other start values or units."
-    )
+    return f"chi2 overflows at {_values(here.model, x, range(len(here.x)))}. Choose other start values or units."
 
 
 def _not_finite(model: Model, x: Floats) -> str | None:
@@ -110,9 +104,7 @@ def undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | Non
 
 def without_effect(model: Model, x: Floats) -> Floats:
     """Which unknowns have no derivative but rounding, as N has in N*B/N."""
-    effects = (
-        function.significant_jacobian(x).any(axis=(0, 2)) for function in (model.expected, model.constraints)
-    )
+    effects = (function.significant_jacobian(x).any(axis=(0, 2)) for function in (model.expected, model.constraints))
     return np.asarray(~np.logical_or(*effects))
 
 
@@ -128,8 +120,7 @@ def _singular_covariance(here: Linearisation) -> str:
     suspects += [
         f"the correlation of the source '{term.name}'"
         for term in model.systematics
-        if isinstance(term, PartlyCorrelated)
-        and len(linalg.negative_direction(term.correlation, below=-1e-6))
+        if isinstance(term, PartlyCorrelated) and len(linalg.negative_direction(term.correlation, below=-1e-6))
     ]
     return (
         f"V is not positive definite: a combination of {listing((model.observables[i] for i in rows), 20)} has "

@@ -75,9 +75,7 @@ def solve(
         return _iterate(model, fits, frozen, model.tolerance or tolerance, with_errors)
 
     def in_batches(chosen: Ints, cautious: bool) -> Solution:
-        return _joined(
-            [attempt(chosen[first : first + size], cautious) for first in range(0, len(chosen), size)]
-        )
+        return _joined([attempt(chosen[first : first + size], cautious) for first in range(0, len(chosen), size)])
 
     solution = in_batches(np.arange(batch), cautious=False)
     astray = np.isin(solution.status, (Status.ITERATION_LIMIT, Status.STALLED, Status.UNDETERMINED))
@@ -138,9 +136,7 @@ def _conclude(here: Linearisation, fits: _Fits, status: Ints, iteration: int, wi
     """The solution of the fits that have ended. A converged one still takes its last small step."""
     model, done = here.model, status != _RUNNING
     status = status[done]
-    x, sides, shift, system = (
-        _taken(a, done) for a in (fits.x, fits.sides.values, here.newton.shift, here.system)
-    )
+    x, sides, shift, system = (_taken(a, done) for a in (fits.x, fits.sides.values, here.newton.shift, here.system))
     shift[:, status != Status.CONVERGED] = 0
     x[: model.unknowns] = np.clip(x[: model.unknowns] + shift, *model.bounds)
     chi2 = np.maximum(system.chi2 - 2 * linalg.dot(system.gradient, shift) + here.length2[done], 0)
@@ -172,6 +168,4 @@ def _taken(record: _Record, chosen: Mask | Ints) -> _Record:
 
 
 def _joined(parts: list[Solution]) -> Solution:
-    return Solution(
-        *(np.concatenate([getattr(p, field.name) for p in parts], axis=-1) for field in fields(Solution))
-    )
+    return Solution(*(np.concatenate([getattr(p, field.name) for p in parts], axis=-1) for field in fields(Solution)))

@@ -40,9 +40,7 @@ class Linearisation:
         self.newton = self.step()
         self.curved = linalg.apply(system.normal, self.newton.shift)
         self.length2 = linalg.dot(self.newton.shift, self.curved)  # of the full step, in sigma
-        self.finite = np.isfinite(
-            self.length2 + system.chi2 + system.precision.sum(0) + system.violations.sum(0)
-        )
+        self.finite = np.isfinite(self.length2 + system.chi2 + system.precision.sum(0) + system.violations.sum(0))
         self.sound = self.finite & self.weights.regular
 
         own = self.covariance.diagonal
@@ -55,11 +53,7 @@ class Linearisation:
     def settled(self, tolerance: float) -> Mask:
         """Whether the full step is negligible, both for the fit and for the constraints."""
         mended = abs(linalg.apply(self.system.borders, self.newton.shift)).max(axis=0, initial=0)
-        return (
-            self.sound
-            & (self.length2 <= (tolerance + self.noise) ** 2)
-            & (mended <= tolerance / 100 + self.noise)
-        )
+        return self.sound & (self.length2 <= (tolerance + self.noise) ** 2) & (mended <= tolerance / 100 + self.noise)
 
     def at(self, trial: Floats) -> tuple[Floats, Floats]:
         """The whitened residuals and scaled violations at other values of the unknowns, with V held."""
@@ -73,7 +67,5 @@ class Linearisation:
         residuals, violations = self.at(self.x + shift)
         residuals -= self.whitened[:, -1] - linalg.apply(jacobian, shift)
         violations -= system.violations + linalg.apply(system.borders, shift)
-        curvature = replace(
-            system, gradient=linalg.apply(linalg.transpose(jacobian), residuals), violations=violations
-        )
+        curvature = replace(system, gradient=linalg.apply(linalg.transpose(jacobian), residuals), violations=violations)
         return curvature.step(damping, held=np.logical_or(*self._resting)).shift

@@ -25,17 +25,13 @@ def result_of(minimum: Minimum) -> FitResult:
     jacobian = sparse.csr_array(model.expected.expand(minimum.x)[:, :-1, 0])
     before, after = here.covariance.variances()[:, 0], ((jacobian @ root.T) ** 2).sum(axis=1)
     fitted = minimum.point.expected[:, 0]
-    pulls = np.where(
-        before - after > 1e-9 * before, (model.measured - fitted) / np.sqrt(before - after), np.nan
-    )
+    pulls = np.where(before - after > 1e-9 * before, (model.measured - fitted) / np.sqrt(before - after), np.nan)
     columns = (model.measured, np.sqrt(before), fitted, np.sqrt(after), pulls)
 
     unknowns = (*model.parameters, *model.variables[len(model.free) : model.unknowns])
     position = {name: index for index, name in enumerate(unknowns)}
     rows = np.array([position[name] for name in model.variables[: model.unknowns]], int)
-    spread = sparse.csr_array(
-        (np.ones(len(rows)), (np.arange(len(rows)), rows)), shape=(len(rows), len(unknowns))
-    )
+    spread = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), shape=(len(rows), len(unknowns)))
     multipliers = (here.newton.multipliers / here.system.constraint_errors)[:, 0]
     chi2, ndf = (
         here.system.chi2,
@@ -62,9 +58,7 @@ def result_of(minimum: Minimum) -> FitResult:
 
 
 def _undefined(estimates: dict[str, Estimate]) -> list[str]:
-    names = [
-        name for name, estimate in estimates.items() if not math.isfinite(estimate.value + estimate.error)
-    ]
+    names = [name for name, estimate in estimates.items() if not math.isfinite(estimate.value + estimate.error)]
     return [f"the definition {listing(names)} has no finite value or error at the result"] * bool(names)
 
 
@@ -101,9 +95,7 @@ def _budget(minimum: Minimum, rows: Floats) -> dict[str, Floats]:
     shares = covariances * gain.T
     variances: dict[str, Floats] = defaultdict(float, dict.fromkeys(OWN_ENTRIES, np.zeros(len(rows))))  # type: ignore[arg-type]
     variances[YIELDS] = shares[:counts].sum(axis=0)
-    if model.own_errors.correlation[
-        :counts, counts:
-    ].nnz:  # the yields take what they share with measurements
+    if model.own_errors.correlation[:counts, counts:].nnz:  # the yields take what they share with measurements
         explained = linalg.Cholesky(own.dense()[:counts, :counts]).whiten(covariances[:counts, :, None])
         variances[YIELDS] = (explained[..., 0] ** 2).sum(axis=0)
         variances[MEASUREMENTS] = shares.sum(axis=0) - variances[YIELDS]

@@ -90,9 +90,7 @@ class Estimate(Record):
     @property
     def syst(self) -> float:
         """All the rest."""
-        rest = sum(
-            size * abs(size) for name, size in self.budget.items() if name not in (YIELDS, MEASUREMENTS)
-        )
+        rest = sum(size * abs(size) for name, size in self.budget.items() if name not in (YIELDS, MEASUREMENTS))
         return math.sqrt(max(rest, 0))
 
 

@@ -45,9 +45,7 @@ class System:
         scaled = constraints / errors[:, None]
         return cls(normal, gram[:-1, -1], gram[-1, -1], scaled[:, :-1], scaled[:, -1], errors, precision)
 
-    def step(
-        self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None
-    ) -> Step:
+    def step(self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None) -> Step:
         """The step, with `damping` on N's diagonal, `share` of the violations mended and `held` unknowns still."""
         factor, borders = self._factorised(damping, held)
         target = factor.whiten(self.gradient[:, None])
@@ -75,9 +73,7 @@ class System:
             # A constraint that the held unknowns block pulls harder than the data.
             force = self.gradient - linalg.apply(self.normal, step.shift)
             force -= linalg.apply(linalg.transpose(self.borders), step.multipliers + 1e6 * unmet)
-            wrong = np.where(
-                held, force * outward < -1e-8 * np.sqrt(self.precision), step.shift * outward > 0
-            )
+            wrong = np.where(held, force * outward < -1e-8 * np.sqrt(self.precision), step.shift * outward > 0)
             wrong &= ~frozen
             if not wrong.any():
                 break

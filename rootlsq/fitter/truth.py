@@ -23,9 +23,7 @@ def nominal_truth(model: Model) -> tuple[Model, Floats, list[str]]:
     if solution.status[0] != Status.CONVERGED:
         raise InputError(f"at the parameters' truth, {failure(model, model.expected(wanted), solution)}")
     moved = ~np.isclose(model.snapped(solution.x), wanted, rtol=1e-9, atol=1e-90)[:, 0]
-    names = [
-        name for name, row in zip(model.variables, moved, strict=True) if row and name in model.parameters
-    ]
+    names = [name for name, row in zip(model.variables, moved, strict=True) if row and name in model.parameters]
     warning = f"the truth of {listing(names)} is moved to the nearest values that meet the constraints"
     return model, solution.x, [warning] * bool(names)
 

@@ -49,9 +49,7 @@ class Graph:
         node = self._known.setdefault(key, len(self.nodes))
         if node == len(self.nodes):
             if node >= MAX_NODES:
-                raise InputError(
-                    f"the formulas and their derivatives pass the limit of {MAX_NODES:,} operations"
-                )
+                raise InputError(f"the formulas and their derivatives pass the limit of {MAX_NODES:,} operations")
             self.nodes.append(key)
         return node
 
@@ -83,11 +81,7 @@ class Graph:
         if left in (ZERO, ONE):
             return right if left == ONE else ZERO
         factor, other = self.value(left), self.value(right)
-        return (
-            self.node(np.multiply, left, right)
-            if factor is None or other is None
-            else self.node(factor * other)
-        )
+        return self.node(np.multiply, left, right) if factor is None or other is None else self.node(factor * other)
 
     def add(self, terms: Iterable[Node]) -> Node:
         terms = [term for term in terms if term != ZERO]

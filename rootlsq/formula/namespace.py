@@ -96,9 +96,7 @@ class Namespace:
     def _unknown(self, name: str) -> InputError:
         if name in self._callable():
             return InputError(f"'{name}' is a function; call it as {name}(...)")
-        return InputError(
-            f"unknown name '{name}'. {suggestion(name, sorted({*self.values, *self._pending}))}"
-        )
+        return InputError(f"unknown name '{name}'. {suggestion(name, sorted({*self.values, *self._pending}))}")
 
     def _node(self, body: Tree | _Python, scope: Mapping[str, Node], depth: int) -> Node:
         match body:
@@ -206,9 +204,7 @@ def _names_in(body: Tree | _Python, hidden: frozenset[str]) -> Iterator[str]:
 def _in_order(definitions: Mapping[str, Definition], bodies: Mapping[str, Tree | _Python]) -> list[str]:
     uses = {
         name: sorted(
-            used
-            for used in set(_names_in(body, frozenset(definitions[name].arguments or ())))
-            if used in bodies
+            used for used in set(_names_in(body, frozenset(definitions[name].arguments or ()))) if used in bodies
         )
         for name, body in bodies.items()
     }

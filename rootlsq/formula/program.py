@@ -59,9 +59,7 @@ class Program:
 class VectorFunction:
     """f(x) = mixing @ nodes(x), with derivatives by the first `unknowns` variables."""
 
-    def __init__(
-        self, graph: Graph, nodes: Sequence[Node], unknowns: int, panels: int, mixing: Sparse = None
-    ) -> None:
+    def __init__(self, graph: Graph, nodes: Sequence[Node], unknowns: int, panels: int, mixing: Sparse = None) -> None:
         self._graph, self._nodes, self._unknowns, self._panels = graph, nodes, unknowns, panels
         self._mixing = sparse.eye_array(len(nodes), format="csr") if mixing is None else mixing
         self._values = Program(graph, nodes, panels)

@@ -21,9 +21,7 @@ def _rule(panels: int, depth: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(POINTS_PER_PANEL)
     angle = np.pi / 2 * (np.arange(panels)[:, None] + (nodes + 1) / 2) / panels
     shape = (-1,) + (1,) * depth
-    return (np.sin(angle) ** 2).reshape(shape), (np.pi / 4 / panels * weights * np.sin(2 * angle)).reshape(
-        shape
-    )
+    return (np.sin(angle) ** 2).reshape(shape), (np.pi / 4 / panels * weights * np.sin(2 * angle)).reshape(shape)
 
 
 @dataclass(frozen=True, slots=True)

@@ -100,9 +100,7 @@ class _Parser:
     def fail(self, wanted: str) -> NoReturn:
         found = f"'{self.token}'" if self.token else "the end"
         nearby = self.text[max(0, self.position - 30) : self.position + 30]
-        raise InputError(
-            f"expected {wanted} but found {found}, at character {self.position + 1} of '{nearby}'"
-        )
+        raise InputError(f"expected {wanted} but found {found}, at character {self.position + 1} of '{nearby}'")
 
     def rank(self) -> int:
         rank = _RANKS.get(self.token, 0)

@@ -23,9 +23,7 @@ def refined(model: Model, x: Floats, *, final: bool = True) -> Model:
         return model
     graph, most = model.graph, MOST_PANELS[max(model.integrals.values())]
     outer = [node for node, depth in model.integrals.items() if depth == 1]
-    magnitudes = [
-        graph.node(WeightedSum(1), graph.apply(np.absolute, *graph.nodes[node][1])) for node in outer
-    ]
+    magnitudes = [graph.node(WeightedSum(1), graph.apply(np.absolute, *graph.nodes[node][1])) for node in outer]
     finest, scale = np.split(Program(graph, outer + magnitudes, most)(x), 2)
 
     def error(panels: int) -> Floats:

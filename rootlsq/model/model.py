@@ -121,9 +121,7 @@ class Model:
     def snapped(self, x: Floats) -> Floats:
         """x for reporting: what rests against a bound is the bound itself."""
         unknown, (lower, upper) = x[: self.unknowns], self._limits
-        unknown = np.where(
-            unknown <= self.bounds[0], lower, np.where(unknown >= self.bounds[1], upper, unknown)
-        )
+        unknown = np.where(unknown <= self.bounds[0], lower, np.where(unknown >= self.bounds[1], upper, unknown))
         return np.concatenate([unknown, x[self.unknowns :]])
 
     @cached_property

@@ -93,9 +93,7 @@ class PartlyCorrelated:
         shifts = self.linear @ point.causes
         covariance.diagonal[self.rows] += shifts**2
         i, j = self._pairs
-        covariance.pairs.append(
-            (self.rows[i], self.rows[j], self.correlation[i, j, None] * shifts[i] * shifts[j])
-        )
+        covariance.pairs.append((self.rows[i], self.rows[j], self.correlation[i, j, None] * shifts[i] * shifts[j]))
 
     def draw(self, random: np.random.Generator, point: Point) -> Floats:
         shifts = self.linear @ point.causes

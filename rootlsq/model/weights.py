@@ -28,9 +28,7 @@ class Layout:
                 core[links.indices[links.indptr[row] : links.indptr[row + 1]]] = True
                 core[row] = False
         self.core, self.leaves = np.flatnonzero(core), np.flatnonzero(~core & (degree > 0))
-        self.corner, self.edge = (
-            self._block(columns, size, len(first)) for columns in (self.core, self.leaves)
-        )
+        self.corner, self.edge = (self._block(columns, size, len(first)) for columns in (self.core, self.leaves))
         self.size = len(self.core) * (len(self.core) + len(self.leaves))
 
     def _block(self, columns: Ints, size: int, entries: int) -> Sparse:
@@ -40,9 +38,7 @@ class Layout:
         row, column = row[self._rows], column[self._columns]
         inside = (row >= 0) & (column >= 0)
         places = ((row * len(columns) + column)[inside], self._entries[inside])
-        return sparse.csr_array(
-            (np.ones(inside.sum()), places), shape=(len(self.core) * len(columns), entries)
-        )
+        return sparse.csr_array((np.ones(inside.sum()), places), shape=(len(self.core) * len(columns), entries))
 
 
 class Weights:

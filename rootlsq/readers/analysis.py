@@ -37,9 +37,7 @@ class Analysis:
     def __init__(self, **sections: Any) -> None:
         self._build(_copied(sections), Reading(Inputs(Path())), "")
 
-    def _build(
-        self, sections: Mapping[str, Any], reading: Reading, file: str, *, quiet: bool = False
-    ) -> None:
+    def _build(self, sections: Mapping[str, Any], reading: Reading, file: str, *, quiet: bool = False) -> None:
         self._sections, self._reading, self._file, self._is_expected = sections, reading, file, False
         with located(file):
             self._model = assemble(reading, sections)

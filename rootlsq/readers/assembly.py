@@ -56,10 +56,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     namespace = Namespace(list(starts), definitions | predicted)
 
     mode_section = top.section("modes")
-    modes = {
-        label: namespace.compile(mode_section.at(label), mode_section.formula(label))
-        for label in mode_section
-    }
+    modes = {label: namespace.compile(mode_section.at(label), mode_section.formula(label)) for label in mode_section}
     backgrounds = _entries(top, "backgrounds", ("expected", "error"), "expected")
     produced = [
         *modes.values(),
@@ -175,9 +172,7 @@ def _own_errors(
     given = np.array([table.graph.value(causes.nodes[index]) or 0.0 for index in own.minus]) * ~poisson
     for row in np.flatnonzero(~poisson & (own.classes(given[:, None] ** 2)[:, 0] < -1e-6 * given**2))[:1]:
         cause = f"the error of '{observables[row]}' is smaller than that of the yields which it contains"
-        raise top.error(
-            f"{cause}. A row lists the yields inside its own; is the matrix transposed?", "yields.contains"
-        )
+        raise top.error(f"{cause}. A row lists the yields inside its own; is the matrix transposed?", "yields.contains")
     return own
 
 
@@ -187,9 +182,7 @@ def _read_settings(top: Section) -> dict[str, Any]:
     if limit < 1 or limit % 1:
         raise section.error(f"expected a whole number from 1, not {limit:g}", "max_iterations")
     if "tolerance" in section and not 0 < tolerance <= 0.1:
-        raise section.error(
-            f"expected a step in sigma, above 0 and up to 0.1, not {tolerance:g}", "tolerance"
-        )
+        raise section.error(f"expected a step in sigma, above 0 and up to 0.1, not {tolerance:g}", "tolerance")
     top.reading.remember("fit", limit, tolerance)
     return {"max_iterations": int(limit), "tolerance": tolerance or None}
 
@@ -198,9 +191,7 @@ def _warn_of_idle_measurements(top: Section, model: Model, namespace: Namespace)
     used = set(model.graph.needed(model.places.values()))
     correlation = abs(model.own_errors.correlation)
     correlated = dict(zip(model.observables, (correlation + correlation.T).sum(axis=0), strict=True))
-    if idle := [
-        name for name in model.measurements if namespace.values[name] not in used and not correlated[name]
-    ]:
+    if idle := [name for name in model.measurements if namespace.values[name] not in used and not correlated[name]]:
         top.warn(f"{listing(idle)} has no 'expected' and no formula uses it", "measurements")
 
 

@@ -38,16 +38,12 @@ class ErrorTable:
         if array.errors is None:
             return
         correlated = array.covariance is not None and len(names) > 1
-        minus, plus = (
-            array.asymmetric if array.asymmetric and not correlated else (array.errors, array.errors)
-        )
+        minus, plus = array.asymmetric if array.asymmetric and not correlated else (array.errors, array.errors)
         for name, low, high in zip(names, minus.flat, plus.flat, strict=True):
             self.errors[name] = self.constant("stored in the source", low, high)
         if correlated:
             assert array.covariance is not None
-            self._add_covariance(
-                section, key, Labelled(array.covariance, (tuple(names),) * 2, origin=array.origin)
-            )
+            self._add_covariance(section, key, Labelled(array.covariance, (tuple(names),) * 2, origin=array.origin))
 
     def read_covariance(self, section: Section, key: str, axis: Axis) -> None:
         self._add_covariance(section, key, read_symmetric(section, key, axis))
@@ -68,9 +64,7 @@ class ErrorTable:
             known = self.errors.get(name)
             if known and known.explicit:
                 given = [self.graph.value(side) for side in known.sides or ()]
-                if not (
-                    given and all(value is not None and abs(value - error) <= 0.01 * error for value in given)
-                ):
+                if not (given and all(value is not None and abs(value - error) <= 0.01 * error for value in given)):
                     raise section.error(
                         f"it gives '{name}' the error {error:g}, but another error is given too ({known.rule}). "
                         "Remove that one, or give a 'correlation' here.",

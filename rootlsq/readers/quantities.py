@@ -25,9 +25,7 @@ def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str,
             raise section.error(
                 "formulas cannot use this name; keep to letters, digits and '_', and add a 'label'", name
             )
-        entry = section.section(
-            name, ("start", "fixed", "min", "max", "truth", "spread", *_DISPLAY_KEYS), "start"
-        )
+        entry = section.section(name, ("start", "fixed", "min", "max", "truth", "spread", *_DISPLAY_KEYS), "start")
         start, low, high = (
             entry.number("start"),
             entry.number("min", -math.inf),
@@ -102,9 +100,7 @@ def read_constraints(section: Section, namespace: Namespace, start: Floats, unkn
             continue
         sides = re.split(r"==?", formula) if isinstance(formula, str) else []
         if len(sides) != 2 or sides[0].endswith(("<", ">", "!")):
-            raise section.error(
-                'write a constraint as "formula = formula"; for limits use min and max', label
-            )
+            raise section.error('write a constraint as "formula = formula"; for limits use min and max', label)
         left, right = (namespace.compile(place, side) for side in sides)
         conditions[label] = namespace.places[place] = namespace.graph.minus(left, right)
     identities = _identities(Program(namespace.graph, list(conditions.values()), 1), start, unknowns)

@@ -34,9 +34,7 @@ def read_result(path: Path) -> Any:
 
 def check_format(content: Mapping[str, Any]) -> None:
     if content["format"] != RESULT_FORMAT:
-        raise InputError(
-            f"it has format {content['format']}, and this rootlsq reads {RESULT_FORMAT}. Update rootlsq."
-        )
+        raise InputError(f"it has format {content['format']}, and this rootlsq reads {RESULT_FORMAT}. Update rootlsq.")
 
 
 def revived(kind: Any, value: Any) -> Any:
@@ -54,9 +52,7 @@ def revived(kind: Any, value: Any) -> Any:
         return tuple(revived(arguments[0], item) for item in value)
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
-        return kind(
-            **{f.name: revived(hints[f.name], value[f.name]) for f in fields(kind) if f.name in value}
-        )
+        return kind(**{f.name: revived(hints[f.name], value[f.name]) for f in fields(kind) if f.name in value})
     return value
 
 

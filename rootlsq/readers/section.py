@@ -42,9 +42,7 @@ class Reading:
 class Section:
     """A table with string keys, all of them `allowed` if that is given."""
 
-    def __init__(
-        self, reading: Reading, place: str, table: object, allowed: Collection[str] | None = None
-    ) -> None:
+    def __init__(self, reading: Reading, place: str, table: object, allowed: Collection[str] | None = None) -> None:
         self.reading, self.place = reading, place
         if not isinstance(table, Mapping):
             raise self.error(f"expected a table of keys and values, not {table!r:.60}")
@@ -75,9 +73,7 @@ class Section:
     def warn(self, message: str, key: str = "") -> None:
         self.reading.warnings.append(f"{self.at(key)}: {message}")
 
-    def section(
-        self, key: str, allowed: Collection[str] | None = None, short: str | None = None
-    ) -> "Section":
+    def section(self, key: str, allowed: Collection[str] | None = None, short: str | None = None) -> "Section":
         """A table within. With `short`, a bare value stands for a table with only that key."""
         table = self.table.get(key, {})
         if short and (not isinstance(table, Mapping) or "from" in table):
@@ -138,9 +134,7 @@ class Section:
         return value
 
 
-def placed(
-    values: Floats, labels: Sequence[Sequence[str]], rows: Sequence[str], columns: Sequence[str]
-) -> Sparse:
+def placed(values: Floats, labels: Sequence[Sequence[str]], rows: Sequence[str], columns: Sequence[str]) -> Sparse:
     """A labelled matrix, or a vector as a diagonal, among `rows` and `columns`. Other labels are left out."""
     places = np.nonzero(values)
     row, column = (
@@ -148,9 +142,7 @@ def placed(
         for own, wanted, place in ((labels[0], rows, places[0]), (labels[-1], columns, places[-1]))
     )
     kept = (row >= 0) & (column >= 0)
-    return sparse.csr_array(
-        (values[places][kept], (row[kept], column[kept])), shape=(len(rows), len(columns))
-    )
+    return sparse.csr_array((values[places][kept], (row[kept], column[kept])), shape=(len(rows), len(columns)))
 
 
 def positions(labels: Sequence[str], among: Sequence[str]) -> Any:

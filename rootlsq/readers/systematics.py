@@ -44,9 +44,7 @@ class Frame:
         return sparse.csr_array((entries.data, (entries.row, entries.col + first)), shape=self.design.shape)
 
 
-def read_systematics(
-    top: Section, section: Section, frame: Frame
-) -> tuple[tuple[Term, ...], tuple[str, ...]]:
+def read_systematics(top: Section, section: Section, frame: Frame) -> tuple[tuple[Term, ...], tuple[str, ...]]:
     """The terms, and the names of all sources. `section` is [yields]."""
     omitted = top.reading.omitted
     sources = _read_blocks(top, frame)
@@ -79,14 +77,10 @@ def _read_blocks(top: Section, frame: Frame) -> dict[str, tuple[Sparse, Sparse]]
         if "correlation" in block:
             matrix = read_correlation(block, frame.axis)
             correlation = placed(matrix.values, matrix.labels, frame.observables, frame.observables)
-            correlation = correlation.maximum(sparse.eye_array(len(frame.observables))) + correlation.minimum(
-                0
-            )
+            correlation = correlation.maximum(sparse.eye_array(len(frame.observables))) + correlation.minimum(0)
         for name, shift in shifts:
             if name in (*OWN_ENTRIES, EVERYTHING):
-                raise block.error(
-                    f"the error budget has its own entry '{name}'; call the source '{name}_syst', say"
-                )
+                raise block.error(f"the error budget has its own entry '{name}'; call the source '{name}_syst', say")
             before, known = sources.get(name, (0, correlation))
             if (known is None) != (correlation is None) or (known is not None and (known != correlation).nnz):
                 raise block.error(
@@ -107,9 +101,7 @@ def _shifts_of(block: Section, frame: Frame) -> Iterator[tuple[str, Sparse]]:
     produced = Axis("mode or background", modes + backgrounds, default=modes + backgrounds)
     for name, row in _rows(block, "produced", produced, modes + backgrounds):
         if both := [
-            label
-            for label, size in zip(backgrounds, row[len(modes) :], strict=True)
-            if size and label in modes
+            label for label, size in zip(backgrounds, row[len(modes) :], strict=True) if size and label in modes
         ]:
             raise block.error(f"{listing(both)} is a mode and a background; rename one", "produced")
         yield name, frame.widened(yields.efficiency @ sparse.diags_array(row))
@@ -147,9 +139,7 @@ def _background_shifts(section: Section, frame: Frame) -> Iterator[tuple[str, Sp
     key = "background_covariance"
     if key in section:
         matrix = read_symmetric(section, key, frame.yields.backgrounds)
-        causes = len(frame.yields.modes.known or ()) + positions(
-            matrix.labels[0], frame.yields.backgrounds.known or ()
-        )
+        causes = len(frame.yields.modes.known or ()) + positions(matrix.labels[0], frame.yields.backgrounds.known or ())
         if any(cause in frame.background_errors for cause in causes):
             raise section.error("it holds the backgrounds' errors too; remove their 'error' keys", key)
         for column in _root(section, key, matrix).T:
@@ -162,9 +152,7 @@ def _efficiency_shifts(section: Section, frame: Frame) -> Iterator[tuple[str, Sp
     keys = ("efficiency_covariance", "background_efficiency_covariance", "efficiency_cross_covariance")
     if not any(key in section for key in keys):
         return
-    rows, modes, backgrounds = (
-        axis.default or () for axis in (yields.axis, yields.modes, yields.backgrounds)
-    )
+    rows, modes, backgrounds = (axis.default or () for axis in (yields.axis, yields.modes, yields.backgrounds))
     e, f = (len(rows), len(modes)), (len(rows), len(backgrounds))
     v_e, v_f, c_ef = (
         _read_array(section, key, *shapes) for key, shapes in zip(keys, ((e, e), (f, f), (e, f)), strict=True)

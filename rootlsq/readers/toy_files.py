@@ -45,9 +45,7 @@ def summarise(paths: Sequence[Path], *, whole: bool = True) -> ToySummary:
         if run.fingerprint != first.fingerprint:
             raise InputError(f"{where} from different analyses. Plot each study by itself.")
         if run.seed != first.seed:
-            raise InputError(
-                f"{where} from different seeds, {first.seed} and {run.seed}. Split a study with --job."
-            )
+            raise InputError(f"{where} from different seeds, {first.seed} and {run.seed}. Split a study with --job.")
 
     tally = Tally(first)
     present: list[tuple[int, int]] = []
@@ -56,9 +54,7 @@ def summarise(paths: Sequence[Path], *, whole: bool = True) -> ToySummary:
             names = ["toy", *tally.needed]
             step = max(1000, 2_000_000 // len(names))
             for start in range(0, tree.num_entries, step):
-                columns = {
-                    n: tree[n].array(entry_start=start, entry_stop=start + step, library="np") for n in names
-                }
+                columns = {n: tree[n].array(entry_start=start, entry_stop=start + step, library="np") for n in names}
                 tally.add(columns)
                 toys = columns["toy"]
                 breaks = np.flatnonzero(np.diff(toys) != 1)
@@ -69,9 +65,7 @@ def summarise(paths: Sequence[Path], *, whole: bool = True) -> ToySummary:
                 )
     doubled, missing = _doubled_and_missing(present, max(run.total for _, run in runs))
     if doubled:
-        raise InputError(
-            f"toys {_spans(doubled)} are doubled. Give each job's file once, or the merged file alone."
-        )
+        raise InputError(f"toys {_spans(doubled)} are doubled. Give each job's file once, or the merged file alone.")
     return tally.summary([f"toys {_spans(missing)} are missing"] * bool(missing and whole))
 
 

@@ -36,9 +36,7 @@ class Yields:
         return self.axis.known or ()
 
 
-def read_yields(
-    section: Section, modes: tuple[str, ...], backgrounds: tuple[str, ...], table: ErrorTable
-) -> Yields:
+def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str, ...], table: ErrorTable) -> Yields:
     mode_axis = Axis("mode", modes, default=modes)
     background_axis = Axis("background", backgrounds, default=backgrounds)
     if not (section.table or modes or backgrounds):
@@ -47,9 +45,7 @@ def read_yields(
 
     own_names = Axis("yield", default=modes or None)
     named_freely = "efficiency" in section or "background_efficiency" in section
-    observed = section.read(
-        "observed", vector=own_names if named_freely else replace(mode_axis, complete=True)
-    )
+    observed = section.read("observed", vector=own_names if named_freely else replace(mode_axis, complete=True))
     labels = observed.labels[0]
     axis = Axis("yield", labels, default=modes if set(labels) == set(modes) else labels)
     _read_errors(section, observed, axis, table)
@@ -63,9 +59,7 @@ def read_yields(
             f"no mode or background has an efficiency for the yield '{name}'. {suggestion(name, modes)}"
         )
     errors = sparse.hstack([signal_error, leak_error], format="csr")
-    return Yields(
-        observed.values, axis, mode_axis, background_axis, efficiency, errors, _read_contains(section, axis)
-    )
+    return Yields(observed.values, axis, mode_axis, background_axis, efficiency, errors, _read_contains(section, axis))
 
 
 def read_elements(section: Section, key: str, rows: Axis, columns: Axis) -> tuple[Labelled, Sparse]:
@@ -105,9 +99,7 @@ def _read_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorT
         if count == 0 and table.errors[label].sides == nothing:
             table.errors[label] = replace(POISSON, rule="Poisson, as the yield and its error are 0")
         if count < 0 and table.errors[label].sides is None:
-            section.warn(
-                f"'{label}' is negative, so it is no count, yet its error is taken as Poisson", "observed"
-            )
+            section.warn(f"'{label}' is negative, so it is no count, yet its error is taken as Poisson", "observed")
 
 
 def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> tuple[Sparse, Sparse]:
@@ -116,15 +108,11 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
     if key in section:
         array, matrix = read_elements(section, key, rows, columns)
         if entry := first_where(array, array.values > 1 + 1e-9):
-            raise section.error(
-                f"the efficiency {entry} is above 1. If it is in percent, add scale = 0.01.", key
-            )
+            raise section.error(f"the efficiency {entry} is above 1. If it is in percent, add scale = 0.01.", key)
         _refuse_negative(section, key, array)
         absent = [label for label in wanted if label not in set(array.labels[-1])]
         if absent and (array.values.ndim == 1 or array.origin != "inline"):
-            raise section.error(
-                f"the {columns.kind} {listing(absent)} is missing; give it, even if as 0", key
-            )
+            raise section.error(f"the {columns.kind} {listing(absent)} is missing; give it, even if as 0", key)
         if len(unseen := np.flatnonzero(matrix.sum(axis=0) == 0)):
             section.warn(f"the {columns.kind} {listing(wanted[i] for i in unseen)} enters no yield", key)
         if array.errors is not None and f"{key}_covariance" not in section:
@@ -133,15 +121,11 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
         raise section.error(f"the backgrounds enter no yield without '{key}'")
     else:
         if absent := [label for label in wanted if label not in set(labels)]:
-            raise section.error(
-                f"the mode {listing(absent)} has no yield. {suggestion(absent[0], labels)}", "observed"
-            )
+            raise section.error(f"the mode {listing(absent)} has no yield. {suggestion(absent[0], labels)}", "observed")
         matrix = placed(np.ones(len(wanted)), (wanted,), labels, wanted)
     if f"{key}_error" in section:
         if f"{key}_covariance" in section:
-            raise section.error(
-                f"'{key}_covariance' holds these errors too; give one of the two", f"{key}_error"
-            )
+            raise section.error(f"'{key}_covariance' holds these errors too; give one of the two", f"{key}_error")
         array, errors = read_elements(section, f"{key}_error", rows, columns)
         _refuse_negative(section, f"{key}_error", array)
     return matrix, errors

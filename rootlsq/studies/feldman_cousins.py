@@ -38,9 +38,7 @@ class _Trials:
         """How many toys are fitted, are at least as extreme as the data, and come out negative."""
         point, toys = task
         size = self.model.batch_size
-        statistic = np.concatenate(
-            [self._block(point, first // size, toys.stop - first) for first in toys[::size]]
-        )
+        statistic = np.concatenate([self._block(point, first // size, toys.stop - first) for first in toys[::size]])
         extreme = np.maximum(statistic, 0) >= self.observed[point] * (1 - TIE / 10) - TIE
         return np.array([np.isfinite(statistic).sum(), extreme.sum(), (statistic < -TIE).sum()])
 

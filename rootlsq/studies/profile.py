@@ -28,9 +28,7 @@ class Profile:
         self.best, rows = minimum.propagate(self.names)
         self.errors = np.linalg.norm(rows, axis=1)
         if still := [name for name, error in zip(names, self.errors, strict=True) if not error > 0]:
-            raise InputError(
-                f"{listing(still)} is fixed or has no error at the best fit, so it cannot be scanned"
-            )
+            raise InputError(f"{listing(still)} is fixed or has no error at the best fit, so it cannot be scanned")
         if np.linalg.matrix_rank(rows / self.errors[:, None], tol=1e-6) < len(names):
             raise InputError(f"{listing(names)} cannot vary independently, so they have no contour")
         self.model, self.x, self.chi2 = (
@@ -50,9 +48,7 @@ class Profile:
         """Delta chi2 (NaN for a failed fit) and x for each column of pinned values."""
         if start is not None:
             y = self.model.measured[:, None]
-            solution = solve(
-                self.model, y, np.concatenate([start, targets]), held=self._held, with_errors=False
-            )
+            solution = solve(self.model, y, np.concatenate([start, targets]), held=self._held, with_errors=False)
             converged = solution.status == Status.CONVERGED
             return np.where(converged, solution.chi2 - self.chi2, np.nan), solution.x[: len(self.x)]
         best = np.repeat(self.x, targets.shape[1], axis=1)
@@ -79,9 +75,7 @@ class Profile:
         while fresh.any():
             improved = np.zeros_like(fresh)
             for axis, size in enumerate(index.shape):
-                before, after = (
-                    index.take(np.clip(np.arange(size) + k, 0, size - 1), axis).ravel() for k in (-1, 1)
-                )
+                before, after = (index.take(np.clip(np.arange(size) + k, 0, size - 1), axis).ravel() for k in (-1, 1))
                 for source in (before, after):
                     suspect = np.isnan(deltas) | (deltas > (deltas[before] + deltas[after]) / 2 + 0.05)
                     points = np.flatnonzero(suspect & fresh[source] & np.isfinite(deltas[source]))
@@ -102,9 +96,7 @@ class Profile:
             distance = min(distance, room)
             value = bound if distance == room else best + direction * distance
             delta, _ = self.at(value)
-            if level <= delta <= 2 * level or (
-                delta < level and (distance == room or 0.01 < risen > delta - 0.01)
-            ):
+            if level <= delta <= 2 * level or (delta < level and (distance == room or 0.01 < risen > delta - 0.01)):
                 return value
             near, far, risen = (distance, far, delta) if delta < level else (near, distance, risen)
             if far < 1.01 * near:

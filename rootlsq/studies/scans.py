@@ -36,9 +36,7 @@ def scan(profile: Profile, cl: float, points: int, span: Interval | None, varian
         lowest = int(np.argmin(np.nan_to_num(deltas, nan=np.inf)))
         if not deltas[lowest] < -1e-6:
             break
-        fall += profile.descend(
-            tried[max(lowest - 1, 0)], tried[min(lowest + 1, len(tried) - 1)], x[:, [lowest]]
-        )
+        fall += profile.descend(tried[max(lowest - 1, 0)], tried[min(lowest + 1, len(tried) - 1)], x[:, [lowest]])
 
     def crossing(inside: int, outside: int) -> float:
         return profile.crossing(level, tried[inside], tried[outside], x[:, [inside]])
@@ -65,9 +63,7 @@ def scan(profile: Profile, cl: float, points: int, span: Interval | None, varian
     )
 
 
-def axis(
-    profile: Profile, level: float, points: int, span: Interval | None, include: float | None = None
-) -> Floats:
+def axis(profile: Profile, level: float, points: int, span: Interval | None, include: float | None = None) -> Floats:
     """Evenly spaced values out to a delta chi2 of `level`, one of them moved onto the best fit."""
     best, bounds = float(profile.best[0]), profile.bounds()
     if span is None:
@@ -75,9 +71,7 @@ def axis(
         span = (min(profile.reach(level, -1), include), max(profile.reach(level, 1), include))
     low, high = max(span[0], bounds[0]), min(span[1], bounds[1])
     if not (low < high and math.isfinite(high - low)):
-        raise InputError(
-            f"the range {span[0]:g} to {span[1]:g} leaves nothing to scan for '{profile.names[0]}'"
-        )
+        raise InputError(f"the range {span[0]:g} to {span[1]:g} leaves nothing to scan for '{profile.names[0]}'")
     values = np.linspace(low, high, points)
     if low < best < high:
         values[1 + np.argmin(abs(values[1:-1] - best))] = best
@@ -94,11 +88,7 @@ def intervals_of(
     def end(last: int, direction: int) -> float:
         if 0 <= last + direction < len(points):
             return crossing(points[last], points[last + direction])
-        return (
-            float(values[points[last]])
-            if values[points[last]] == profile.bounds()[direction > 0]
-            else math.nan
-        )
+        return float(values[points[last]]) if values[points[last]] == profile.bounds()[direction > 0] else math.nan
 
     return [(end(first, -1), end(stop - 1, 1)) for first, stop in edges.reshape(-1, 2)]
 
@@ -108,14 +98,10 @@ def describe(profile: Profile, intervals: list[Interval], failed: Mask) -> tuple
     best = float(profile.best[0])
     around = [(low, high) for low, high in intervals if not (low > best or high < best)]
     # With open ends several may seem to hold it.
-    main = min(
-        around, key=lambda ends: np.nanmin(abs(np.array([*ends, np.inf]) - best)), default=(math.nan,) * 2
-    )
+    main = min(around, key=lambda ends: np.nanmin(abs(np.array([*ends, np.inf]) - best)), default=(math.nan,) * 2)
     warnings = _ends(profile, main)
     if len(intervals) > 1:
-        listed = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in intervals[:6]) + ", ..." * (
-            len(intervals) > 6
-        )
+        listed = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in intervals[:6]) + ", ..." * (len(intervals) > 6)
         warnings.append(f"the confidence region has {len(intervals)} disjoint intervals: {listed}")
     return main, warnings + _failures(failed)
 
@@ -133,8 +119,7 @@ def scan2d(
 
     profile, levels = Profile(minimum, names, renewed), tuple(level_of(cl, 2) for cl in cls)
     x, y = (
-        axis(Profile(minimum, [n], renewed), 1.4 * max(levels), points, s)
-        for n, s in zip(names, spans, strict=True)
+        axis(Profile(minimum, [n], renewed), 1.4 * max(levels), points, s) for n, s in zip(names, spans, strict=True)
     )
     deltas, _ = profile.grid(x, y)
     best, warnings = (float(profile.best[0]), float(profile.best[1])), _failures(np.isnan(deltas))
@@ -150,15 +135,11 @@ def scan2d(
         for edge in (0, -1):
             if inside.take(edge, index).any():
                 what = "its bound" if values[edge] == profile.bounds(index)[edge] else "the end of the range"
-                warnings.append(
-                    f"the region is cut off where '{names[index]}' meets {what}, {values[edge]:.6g}"
-                )
+                warnings.append(f"the region is cut off where '{names[index]}' meets {what}, {values[edge]:.6g}")
     if (regions := max(ndimage.label(deltas <= level, np.ones((3, 3)))[1] for level in levels)) > 1:
         warnings.append(f"the region has {regions} disjoint parts, or is too thin for {points} points")
     displays = (minimum.model.displays[names[0]], minimum.model.displays[names[1]])
-    return Scan2D(
-        minimum.model.title, names, displays, variant, best, cls, levels, tuple(warnings), x, y, deltas
-    )
+    return Scan2D(minimum.model.title, names, displays, variant, best, cls, levels, tuple(warnings), x, y, deltas)
 
 
 def with_profile_errors(result: FitResult, minimum: Minimum) -> FitResult:

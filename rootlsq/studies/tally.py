@@ -38,9 +38,7 @@ class _Sample:
     @property
     def width(self) -> float:
         return (
-            float(np.sqrt(np.maximum(self.per_entry(self.squares) - self.mean**2, 0)))
-            if self.entries > 1
-            else math.nan
+            float(np.sqrt(np.maximum(self.per_entry(self.squares) - self.mean**2, 0))) if self.entries > 1 else math.nan
         )
 
     @property
@@ -79,9 +77,7 @@ class Tally:
         info, toys, converged = self._info, int(self._statuses.sum()), int(self._statuses[Status.CONVERGED])
         notes = [*info.warnings, *warnings]
         if converged < toys:
-            notes.append(
-                f"{toys - converged:,} of {toys:,} toys failed; the pulls and the coverage leave them out"
-            )
+            notes.append(f"{toys - converged:,} of {toys:,} toys failed; the pulls and the coverage leave them out")
         if renamed := [f"{name} -> {branch}" for name, branch in info.branches.items() if name != branch]:
             notes.append(f"these parameters have other names in the tree: {listing(renamed)}")
         return ToySummary(

@@ -63,9 +63,7 @@ class ToyStudy:
 
     def chunks(self, first: int, stop: int) -> list[range]:
         size = BLOCKS_PER_CHUNK * self.model.batch_size
-        return [
-            range(*ends) for ends in pairwise([first, *range(first - first % size + size, stop, size), stop])
-        ]
+        return [range(*ends) for ends in pairwise([first, *range(first - first % size + size, stop, size), stop])]
 
     def __call__(self, toys: range) -> Columns:
         size = self.model.batch_size
@@ -83,9 +81,7 @@ class ToyStudy:
     def _block(self, block: int) -> Columns:
         model = self.model
         truth, y = self.generate(block)
-        start = np.concatenate(
-            [truth[: model.unknowns], np.repeat(model.start[model.unknowns :, None], y.shape[1], 1)]
-        )
+        start = np.concatenate([truth[: model.unknowns], np.repeat(model.start[model.unknowns :, None], y.shape[1], 1)])
         solution = solve(model, y, start, tolerance=TOY_TOLERANCE)
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
         # A failed toy keeps its truth, but nothing that could pass for a result.

@@ -70,12 +70,8 @@ def _results(library: Any, result: FitResult, estimates: Mapping[str, Estimate])
         errors = [getattr(estimate, part) for estimate in estimates.values()]
         uncertainty.values = [error if math.isfinite(error) else None for error in errors]
         values.add_uncertainty(uncertainty)
-    description = (
-        f"Results of the fit, which has $\\chi^2$ = {result.chi2:.2f} for {result.ndf} degrees of freedom."
-    )
-    return _table(
-        library, "Results", description, [_variable(library, "Quantity", titles, axis=True), values]
-    )
+    description = f"Results of the fit, which has $\\chi^2$ = {result.chi2:.2f} for {result.ndf} degrees of freedom."
+    return _table(library, "Results", description, [_variable(library, "Quantity", titles, axis=True), values])
 
 
 def _correlations(library: Any, result: FitResult, names: Sequence[str]) -> Any:

@@ -32,12 +32,8 @@ def as_json(result: Result) -> str:
 def failure_json(message: str, iterations: int) -> str:
     """A fit that did not converge has no number that could be taken for a result."""
     nothing = dict.fromkeys(("chi2", "ndf", "p_value"))
-    empty: dict[str, Any] = {
-        key: {} for key in ("parameters", "definitions", "observables", "correlation", "budget")
-    }
-    return _dumps(
-        {"kind": "fit", "converged": False, "iterations": iterations, "message": message, **nothing, **empty}
-    )
+    empty: dict[str, Any] = {key: {} for key in ("parameters", "definitions", "observables", "correlation", "budget")}
+    return _dumps({"kind": "fit", "converged": False, "iterations": iterations, "message": message, **nothing, **empty})
 
 
 def plain(value: Any) -> Any:
@@ -58,26 +54,20 @@ def plain(value: Any) -> Any:
 def _dumps(content: dict[str, Any]) -> str:
     """A line for each top-level key: indenting a large matrix would be slow and no easier to read."""
     items = {"format": RESULT_FORMAT, **content}.items()
-    return (
-        "{\n" + ",\n".join(f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in items) + "\n}"
-    )
+    return "{\n" + ",\n".join(f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in items) + "\n}"
 
 
 def _fit(result: FitResult) -> dict[str, Any]:
     names, jacobian = list(result.parameters), result._jacobian.tocoo()
     estimates = {**result.parameters, **result.definitions}
     return {
-        **{
-            key: plain(getattr(result, key))
-            for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")
-        },
+        **{key: plain(getattr(result, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")},
         "warnings": result.warnings,
         "parameters": {name: _estimate(estimate) for name, estimate in result.parameters.items()},
         "definitions": {name: _estimate(estimate) for name, estimate in result.definitions.items()},
         "observables": plain(result.observables),
         "correlation": {
-            n: dict(zip(names, row, strict=True))
-            for n, row in zip(names, plain(result.correlation), strict=True)
+            n: dict(zip(names, row, strict=True)) for n, row in zip(names, plain(result.correlation), strict=True)
         },
         "budget": {name: plain(estimate.budget) for name, estimate in estimates.items()},
         "multipliers": plain(result.multipliers),

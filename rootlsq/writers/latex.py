@@ -74,8 +74,7 @@ def correlation_table(result: FitResult) -> str:
         heads = [f"({number})" for number in range(1, len(names) + 1)]
         titles = [f"{head} {title}" for head, title in zip(heads, titles, strict=True)]
     rows = [
-        [title, *[""] * i, "1", *(_fixed(entry, 2) for entry in matrix[i, i + 1 :])]
-        for i, title in enumerate(titles)
+        [title, *[""] * i, "1", *(_fixed(entry, 2) for entry in matrix[i, i + 1 :])] for i, title in enumerate(titles)
     ]
     return _fragment(_wide_blocks([["", *heads]], rows))
 
@@ -110,9 +109,7 @@ def observables_table(result: FitResult) -> str:
             for digits in (measured, fitted)
             for cell in (_number(digits.value), _number(digits.errors[0], r"{}\pm"))
         ]
-        rows.append(
-            [f"{plain(name)} {unit(Display(), measured.exponent)}".strip(), *cells, _fixed(entry.pull, 2)]
-        )
+        rows.append([f"{plain(name)} {unit(Display(), measured.exponent)}".strip(), *cells, _fixed(entry.pull, 2)])
     header = ["", r"\multicolumn{2}{c}{Measured}", r"\multicolumn{2}{c}{Fitted}", "Pull"]
     return _fragment(_blocks(header, rows, columns="lr@{}lr@{}lr"))
 
@@ -170,8 +167,7 @@ def _blocks(
         lines = [rf"\renewcommand{{\arraystretch}}{{{stretch}}}%"]
         lines += [rf"\begin{{tabular}}{{{columns or 'l' + 'r' * (len(header) - 1)}}}", r"\toprule"]
         lines += [
-            " & ".join(row) + r" \\" if row else r"\midrule"
-            for row in (header, *units, *([[], *body] if body else []))
+            " & ".join(row) + r" \\" if row else r"\midrule" for row in (header, *units, *([[], *body] if body else []))
         ]
         lines.append(r"\bottomrule")
         if remark and block == count - 1:

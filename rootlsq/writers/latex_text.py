@@ -42,9 +42,7 @@ _SYMBOLS = {
     "\N{MINUS SIGN}": "-",
     "\N{MULTIPLICATION SIGN}": r"\times",
 }
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0305\u0307\u0308\u030a\u030c\u0327", "`'^~==.\"rvc", strict=True)
-)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0305\u0307\u0308\u030a\u030c\u0327", "`'^~==.\"rvc", strict=True))
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΦΨΩ"  # the others look like Latin letters
 _LATIN_TWINS = {"eta": "H", "rho": "P", "chi": "X"}
@@ -75,8 +73,7 @@ def _mixed(text: str) -> str:
         _log.warning("'%s' is not valid mathematics, so the tables show it as text.", text)
         return plain(text)
     return "".join(
-        f"${_formula(part)}$" if place % 2 else _escaped(part.replace(r"\$", "$"))
-        for place, part in enumerate(parts)
+        f"${_formula(part)}$" if place % 2 else _escaped(part.replace(r"\$", "$")) for place, part in enumerate(parts)
     )
 
 
@@ -119,11 +116,7 @@ def _symbol(character: str) -> str:
     kind = unicodedata.decomposition(character).partition(" ")[0]
     if kind in ("<super>", "<sub>") and (inner := base if base.isascii() else _symbol(base)):
         return f"{{}}{'^' if kind == '<super>' else '_'}{{{inner}}}"
-    if (
-        len(base) == 1
-        and "\u0391" <= base <= "\u03c9"
-        and (greek := _GREEK.fullmatch(unicodedata.name(base, "")))
-    ):
+    if len(base) == 1 and "\u0391" <= base <= "\u03c9" and (greek := _GREEK.fullmatch(unicodedata.name(base, ""))):
         name = greek[2].lower().replace("lamda", "lambda")
         if greek[1] == "SMALL":
             return "o" if name == "omicron" else f"\\{name}"

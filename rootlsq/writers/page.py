@@ -22,9 +22,7 @@ class Page:
 
     def text(self) -> str:
         lines = [self.title, *self.facts]
-        lines += [
-            textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ") for warning in self.warnings
-        ]
+        lines += [textwrap.fill(f"Warning: {warning}", 100, subsequent_indent="  ") for warning in self.warnings]
         for header, *rows in self.tables:
             widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
             rule = ["-" * width for width in widths]

@@ -53,9 +53,7 @@ def _(result: FitResult) -> Page:
     varying = [(i, name) for i, (name, error) in enumerate(result.errors.items()) if error]
     if 1 < len(varying) <= MOST_CORRELATED:
         correlation = result.correlation
-        rows = (
-            [name, *(f"{correlation[i, j]: z.2f}" * (j < i) for j, _ in varying)] for i, name in varying[1:]
-        )
+        rows = ([name, *(f"{correlation[i, j]: z.2f}" * (j < i) for j, _ in varying)] for i, name in varying[1:])
         page.table(["correlation", *(name for _, name in varying)], rows)
     page.table(
         ("observable", "measured", "fitted", "pull"),

@@ -45,9 +45,7 @@ def write_fit(result: FitResult, path: Path) -> None:
 
     with whole_or_nothing(path) as temporary, recreate(temporary) as file:
         for name, columns in trees.items():
-            tree = file.mktree(
-                name, {key: getattr(column, "dtype", "string") for key, column in columns.items()}
-            )
+            tree = file.mktree(name, {key: getattr(column, "dtype", "string") for key, column in columns.items()})
             if name != "results" or estimates:
                 tree.extend(columns)
         for name in ("covariance", "correlation") if result.parameters else ():

@@ -55,9 +55,7 @@ class ToyFolder:
 
             def append(columns: Columns) -> None:
                 if not trees:
-                    trees.append(
-                        file.mktree("toys", {name: column.dtype for name, column in columns.items()})
-                    )
+                    trees.append(file.mktree("toys", {name: column.dtype for name, column in columns.items()}))
                 trees[0].extend(columns)
 
             yield append

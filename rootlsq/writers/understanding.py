@@ -38,15 +38,10 @@ def understanding(
     )
     point, own = model.point(model.start[:, None]), Covariance(len(model.measured), 1)
     model.own_errors.add_to(own, point, np.full((len(model.own_errors.asymmetric), 1), 0.5))
-    rows = zip(
-        model.observables, model.measured, point.expected[:, 0], np.sqrt(own.diagonal[:, 0]), strict=True
-    )
+    rows = zip(model.observables, model.measured, point.expected[:, 0], np.sqrt(own.diagonal[:, 0]), strict=True)
     page.table(
         ("observable", "measured", "expected at the start", "own error there", "error rule"),
-        (
-            (name, f"{y:.9g}", f"{expected:.6g}", f"{error:.4g}", error_rules[name])
-            for name, y, expected, error in rows
-        ),
+        ((name, f"{y:.9g}", f"{expected:.6g}", f"{error:.4g}", error_rules[name]) for name, y, expected, error in rows),
     )
     sources = {n: "fully" for term in model.systematics if isinstance(term, Sources) for n in term.names}
     sources |= {term.name: "partly" for term in model.systematics if isinstance(term, PartlyCorrelated)}

@@ -140,9 +140,7 @@ def test_observables_are_in_units_of_their_errors(d0_fit):
     drawing, entries = plot.observables(d0_fit), d0_fit.observables.values()
     residuals = [(entry.measured - entry.fitted) / entry.error for entry in entries]
     assert list(drawing.artists["data"][0][0].get_xdata()) == pytest.approx(residuals)
-    assert drawing.artists["band"][0].datavalues == pytest.approx(
-        [2 * e.fitted_error / e.error for e in entries]
-    )
+    assert drawing.artists["band"][0].datavalues == pytest.approx([2 * e.fitted_error / e.error for e in entries])
     assert drawing.artists["bars"][0].datavalues == pytest.approx([entry.pull for entry in entries])
 
 

@@ -52,9 +52,7 @@ def test_scan_panels_are_lettered(d0_scans, tmp_path):
 
 
 def test_no_parameters_and_no_numbers_are_no_obstacle(bare_fit, d0_scans, d0_belt, tmp_path):
-    result = replace(
-        bare_fit, observables={"lost": Observable(*[np.nan] * 5), "exact": Observable(1, 0, 1, 0, 0)}
-    )
+    result = replace(bare_fit, observables={"lost": Observable(*[np.nan] * 5), "exact": Observable(1, 0, 1, 0, 0)})
     scan = replace(d0_scans[0], delta_chi2=np.nan * d0_scans[0].delta_chi2)
     lost = np.nan * d0_belt.values
     belt = replace(d0_belt, one_minus_cl=lost, one_minus_cl_error=lost, delta_chi2=lost)
@@ -70,9 +68,7 @@ write_tables(result, pathlib.Path())
 print("matplotlib" in sys.modules)
 write_figures([result], pathlib.Path())
 print("matplotlib.pyplot" in sys.modules)"""
-    printed = subprocess.check_output(
-        [sys.executable, "-c", script], input=pickle.dumps(bare_fit), cwd=tmp_path
-    )
+    printed = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(bare_fit), cwd=tmp_path)
     assert printed.split() == [b"False", b"False"]
 
 

@@ -63,7 +63,5 @@ def test_a_missing_library_names_the_extra():
 sys.modules["hepdata_lib"] = None
 from rootlsq.writers.hepdata import write_hepdata
 write_hepdata(None, "unused")"""
-    message = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, check=False
-    ).stderr
+    message = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False).stderr
     assert "InputError: A HEPData submission needs hepdata_lib: pip install 'rootlsq[hepdata]'" in message

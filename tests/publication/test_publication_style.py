@@ -49,9 +49,7 @@ def test_a_new_figure_keeps_its_look_under_other_settings(d0_scans):
     assert drawing._repr_png_().startswith(b"\x89PNG")
 
 
-def test_every_figure_draws_on_given_axes_and_changes_no_setting(
-    d0_fit, d0_toys, d0_scans, d0_plane, d0_belt
-):
+def test_every_figure_draws_on_given_axes_and_changes_no_setting(d0_fit, d0_toys, d0_scans, d0_plane, d0_belt):
     before = matplotlib.rcParams.copy()
     figure = Figure((16, 12))
     axes = list(figure.subplots(3, 3).flat)

@@ -101,9 +101,7 @@ def test_branches_whose_baskets_do_not_line_up(root, read, tmp_path, monkeypatch
             copies.assign(1 + int(number[0]) % 3, number[0])
             tree.Fill()
         tree.Write()
-    assert read("uneven.root:events", count={"n": "copies[0] == number"}, weight="max(copies)").values == [
-        499500
-    ]
+    assert read("uneven.root:events", count={"n": "copies[0] == number"}, weight="max(copies)").values == [499500]
 
 
 def test_a_tree_without_entries(read, tmp_path):

@@ -107,9 +107,7 @@ def test_roofit_results(read_file):
     assert matrix.labels == (("signal", "rest"),) * 2
     np.testing.assert_allclose(matrix.values, found.covariance)
     assert read_file(source, SCALAR, label="nsig").asymmetric == pytest.approx((21.497, 22.116), abs=1e-3)
-    assert (
-        "correlation" in read_file({k: {"from": source, "label": v} for k, v in chosen.items()}).warnings[0]
-    )
+    assert "correlation" in read_file({k: {"from": source, "label": v} for k, v in chosen.items()}).warnings[0]
     with pytest.raises(InputError, match=r"the fit failed \(status -1\)"):
         read_file("roofitresult.root:failed")
 

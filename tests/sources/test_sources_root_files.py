@@ -37,10 +37,7 @@ def grid(rows, columns):
         ("tgraph.root:oversized", {"names": MODES}, ERRORS),
         ("tgraph.root:asymm", {"names": MODES}, [50, 80, 55.5]),
         ("rntuple.root:yields", TABLE, ERRORS),
-        *(
-            (f"ttree_table.root:{kind}", TABLE, ERRORS)
-            for kind in ("cstring", "stdstring", "tstring", "bytes")
-        ),
+        *((f"ttree_table.root:{kind}", TABLE, ERRORS) for kind in ("cstring", "stdstring", "tstring", "bytes")),
         ("ttree_arrays.root:one_row", {"name": "mode", "value": "n"}, None),
         ("ttree_objects.root:objects", {"value": "vec", "names": MODES}, None),
         ("ttree_leaflist.root:leaflist", {"value": "y.n", "error": "err", "names": MODES}, ERRORS),

@@ -61,14 +61,10 @@ def profile(means: Floats, errors: Floats, entries: Floats, axes: Axes, flow: fl
 
 def efficiency(values: Floats, sides: Sequence[Floats], totals: Floats, axes: Axes, level: float) -> Raw:
     """`sides` are the errors at one sigma, and `level` is the stored one. Only `totals` has flow bins."""
-    raw = (
-        Raw.unlabelled(values).with_sides(*sides).remark("each error is the mean of the lower and upper one")
-    )
+    raw = Raw.unlabelled(values).with_sides(*sides).remark("each error is the mean of the lower and upper one")
     if abs(level - ONE_SIGMA) > 1e-6:
         raw = raw.remark(f"the errors are computed for one sigma, not the stored confidence level {level:g}")
-    return _on_axes(
-        _undefined_where_empty(raw, inner(totals)), axes, inner(totals) != 0, flow_content(totals)
-    )
+    return _on_axes(_undefined_where_empty(raw, inner(totals)), axes, inner(totals) != 0, flow_content(totals))
 
 
 def shared_axes(total: Axes, passed: Axes) -> Axes:

@@ -83,9 +83,7 @@ class Chunk:
         if isinstance(tree, Number):
             return np.float64(tree.value)
         if isinstance(tree, Name):
-            return (
-                self.branches[tree.name] if tree.name in self.branches else np.float64(_CONSTANTS[tree.name])
-            )
+            return self.branches[tree.name] if tree.name in self.branches else np.float64(_CONSTANTS[tree.name])
         if isinstance(tree, Call):
             return self._call(tree.name, [self._value(argument, live) for argument in tree.arguments], live)
         if tree.rest[0][0] in ("&&", "||"):
@@ -103,9 +101,7 @@ class Chunk:
             both = operator == "&&"
             if not _has_lists(value):
                 live = live & (value if both else ~value)
-            value = _apply(
-                np.logical_and if both else np.logical_or, value, _truth(self._value(operand, live))
-            )
+            value = _apply(np.logical_and if both else np.logical_or, value, _truth(self._value(operand, live)))
         return value
 
     def _comparison(self, tree: Chain, live: Mask) -> Any:
@@ -216,6 +212,4 @@ def _apply(function: np.ufunc, *operands: Any) -> Any:
     try:
         return function(*operands)
     except ValueError:
-        raise InputError(
-            "it combines lists that differ in length within an event. Reduce each first."
-        ) from None
+        raise InputError("it combines lists that differ in length within an event. Reduce each first.") from None

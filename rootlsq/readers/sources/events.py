@@ -42,9 +42,7 @@ class Tally:
 
     def __init__(self, request: Request, read_vector: Callable[[object, Axis], Labelled]) -> None:
         self.count, self.truth = _classes(request, "count"), _classes(request, "truth")
-        self.cut = (
-            _Formula.parsed("cut", request.get("cut")) if request.get("cut") not in (None, "") else None
-        )
+        self.cut = _Formula.parsed("cut", request.get("cut")) if request.get("cut") not in (None, "") else None
         self.weight = _Formula.parsed("weight", request.get("weight")) if "weight" in request else None
         self.labels = tuple(tuple(classes) for classes in (self.count, self.truth) if classes)
         if self.truth and "generated" not in request:
@@ -85,9 +83,7 @@ class Tally:
         if self.unmatched:
             raw = raw.remark(f"{self.unmatched:,} selected events are in no true class")
         if self.shared and not self.generated:
-            raw = raw.warn(
-                f"{self.shared:,} events count in several yields, which only 'contains' correlates"
-            )
+            raw = raw.warn(f"{self.shared:,} events count in several yields, which only 'contains' correlates")
         for name, events in (+self.empty_lists).items():
             raw = raw.warn(f"{name}() met an empty list {events:,} times; it is then NaN, and fails < and >")
         for labels, totals in zip(self.labels, (self.sums[0].sum(1), self.sums[0].sum(0)), strict=False):
@@ -109,9 +105,7 @@ class Tally:
         order = [found.labels[0].index(label) for label in labels]
         for label, value in zip(labels, found.values[order], strict=True):
             if value <= 0:
-                raise InputError(
-                    f"'{label}' is {value:g}, but an efficiency needs a positive number of events"
-                )
+                raise InputError(f"'{label}' is {value:g}, but an efficiency needs a positive number of events")
         errors = None if found.errors is None else found.errors[order]
         return replace(found, values=found.values[order], labels=(labels,), errors=errors)
 

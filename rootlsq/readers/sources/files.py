@@ -55,9 +55,7 @@ def locate(text: str, folder: Path, inside: str | None) -> list[Location]:
     if not glob.has_magic(name):
         raise InputError(_no_such_file(name, path))
     matches = glob.glob(expanded, root_dir=folder, recursive=True)  # noqa: PTH207 - may be absolute
-    if found := [
-        Location(match, folder / match, inside) for match in sorted(matches) if _is_file(folder / match)
-    ]:
+    if found := [Location(match, folder / match, inside) for match in sorted(matches) if _is_file(folder / match)]:
         return found
     raise InputError(f"no file matches '{name}' in '{folder}'. Check the pattern.")
 

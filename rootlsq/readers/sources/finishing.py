@@ -58,9 +58,7 @@ def _places(raw: Raw, where: Mask) -> str:
     if where.ndim == 0:
         return ""
     labels = [labels or () for labels in raw.labels]
-    places = (
-        " / ".join(axis[i] for axis, i in zip(labels, index, strict=True)) for index in np.argwhere(where)
-    )
+    places = (" / ".join(axis[i] for axis, i in zip(labels, index, strict=True)) for index in np.argwhere(where))
     return f" of {listing(places, 4)}"
 
 
@@ -73,9 +71,7 @@ def _check_numbers(raw: Raw) -> None:
             found = "NaN" if np.isnan(array[bad][0]) else "infinite"
             raise InputError(f"the {what}{_places(raw, bad)} is {found}. Correct it in the source.")
         if what == "error" and (bad := array < 0).any():
-            raise InputError(
-                f"the error{_places(raw, bad)} is negative ({array[bad][0]:g}). Store it without a sign."
-            )
+            raise InputError(f"the error{_places(raw, bad)} is negative ({array[bad][0]:g}). Store it without a sign.")
     if raw.covariance is not None and not np.isfinite(raw.covariance).all():
         raise InputError("the covariance holds NaN or infinity. Repeat the fit that made it.")
 

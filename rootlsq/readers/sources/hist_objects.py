@@ -19,9 +19,7 @@ def read_hist(histogram: Any) -> Raw:
     with np.errstate(all="ignore"):
         contents = np.abs(floats((histogram.counts if is_profile else histogram.values)(flow=True)))
         variances = histogram.variances()
-    inside = tuple(
-        slice(int(axis.traits.underflow), axis.traits.underflow + len(axis)) for axis in histogram.axes
-    )
+    inside = tuple(slice(int(axis.traits.underflow), axis.traits.underflow + len(axis)) for axis in histogram.axes)
     entries = contents[inside].copy()
     contents[inside] = 0
     values, flow = floats(histogram.values()), float(contents.sum())

@@ -17,17 +17,13 @@ def names_a_source(spec: object) -> bool:
     if not isinstance(spec, Mapping) or "from" not in spec:
         return False
     if isinstance(spec["from"], Mapping):
-        return not all(
-            isinstance(row, Mapping) and all(map(is_number, row.values())) for row in spec.values()
-        )
+        return not all(isinstance(row, Mapping) and all(map(is_number, row.values())) for row in spec.values())
     return not is_number(spec["from"])
 
 
 def read_mapping(table: Mapping[Any, Any], read_value: Callable[[object], Labelled]) -> Raw:
     """`{label = number}` or `{row = {column = number}}`. `read_value` fetches an entry from elsewhere."""
-    rows = [
-        label for label, entry in table.items() if isinstance(entry, Mapping) and not names_a_source(entry)
-    ]
+    rows = [label for label, entry in table.items() if isinstance(entry, Mapping) and not names_a_source(entry)]
     if rows and len(rows) < len(table):
         other = next(label for label in table if label not in rows)
         raise InputError(f"'{rows[0]}' is a row but '{other}' is not. Write only numbers, or only rows.")
@@ -51,16 +47,12 @@ def read_mapping(table: Mapping[Any, Any], read_value: Callable[[object], Labell
         name = ", ".join(f"'{label}'" for label in place)
         with located(name):
             if entry is None or isinstance(entry, str | bool | np.bool_ | list | tuple):
-                raise InputError(
-                    f"{entry!r} is not a number. Write a number without quotes, or {{ from = ... }}."
-                )
+                raise InputError(f"{entry!r} is not a number. Write a number without quotes, or {{ from = ... }}.")
             found = read_value(entry)
         raw.values[index] = found.values
         raw = replace(raw, warnings=(*raw.warnings, *found.warnings)).remark(f"{name} is from {found.origin}")
         if found.origin.endswith("FitResult)") and found.origin in origins:
-            raw = raw.warn(
-                f"entries read one by one from {found.origin} lose their correlation; use 'select'"
-            )
+            raw = raw.warn(f"entries read one by one from {found.origin} lose their correlation; use 'select'")
         origins.append(found.origin)
         if found.errors is not None:
             errors.append((index, found.errors))

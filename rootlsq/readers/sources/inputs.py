@@ -122,11 +122,7 @@ class Inputs:
         return read_mapping(source, lambda entry: self.read(entry, scalar=True))
 
     def _read_uproot(self, source: Any, request: Request) -> Raw:
-        return (
-            self._read_tree(FileTree(source), request)
-            if is_uproot_tree(source)
-            else read_uproot_object(source)
-        )
+        return self._read_tree(FileTree(source), request) if is_uproot_tree(source) else read_uproot_object(source)
 
     def _read_pyroot(self, source: Any, request: Request) -> Raw:
         if not pyroot_trees.is_tree(source):

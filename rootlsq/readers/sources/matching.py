@@ -17,11 +17,7 @@ def match(raw: Raw, request: Request) -> Raw:
     for labels in raw.labels:
         _refuse_doubles(labels or ())
     raw = _renamed(raw, request)
-    if (
-        raw.values.ndim == 2
-        and not request.matrix
-        and (None, 1) in zip(raw.labels, raw.values.shape, strict=True)
-    ):
+    if raw.values.ndim == 2 and not request.matrix and (None, 1) in zip(raw.labels, raw.values.shape, strict=True):
         long_axis = int(raw.values.shape[0] == 1 and raw.labels[0] is None)
         raw = raw.rearranged(lambda array: array.ravel(), [raw.labels[long_axis]])
     if raw.values.ndim == 1:
@@ -167,9 +163,7 @@ def _oriented(raw: Raw, request: Request, axes: tuple[Axis, Axis], names: list[L
         rows = request.text("rows", ("x", "y"))
         turn = None if rows is None else rows == "y"
     elif "rows" in request and not request.symmetric:
-        raise InputError(
-            "'rows' is for histograms. This matrix has rows of its own; transpose = true swaps them."
-        )
+        raise InputError("'rows' is for histograms. This matrix has rows of its own; transpose = true swaps them.")
     else:
         request.get("rows")
         turn = request.flag("transpose")

@@ -23,9 +23,7 @@ def read_variable(variable: Any) -> Raw:
 def read_variables(variables: Any) -> Raw:
     """A RooArgList or a RooArgSet, labelled by the names of its variables."""
     each = [read_variable(variable) for variable in variables]
-    raw = Raw(
-        floats([one.values for one in each]), (tuple(str(variable.GetName()) for variable in variables),)
-    )
+    raw = Raw(floats([one.values for one in each]), (tuple(str(variable.GetName()) for variable in variables),))
     if all(one.errors is None for one in each):
         return raw
     errors = [0.0 if one.errors is None else one.errors for one in each]
@@ -39,9 +37,7 @@ def read_roofit_result(fit: Any) -> Raw:
     raw = _judged(read_variables(parameters), fit.status() == 0, fit.status(), fit.covQual())
     matrix, size = fit.covarianceMatrix(), range(len(parameters))
     covariance = floats([[matrix(row, column) for column in size] for row in size])
-    return replace(
-        raw, errors=floats([parameter.getError() for parameter in parameters]), covariance=covariance
-    )
+    return replace(raw, errors=floats([parameter.getError() for parameter in parameters]), covariance=covariance)
 
 
 def read_fit_result(fit: Any) -> Raw:

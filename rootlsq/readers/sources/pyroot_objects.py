@@ -38,11 +38,7 @@ def alive(source: Any) -> Any:
     """The object itself, unless using it would crash the process."""
     root = import_root()
     name = _class_name(source)
-    if (
-        not name
-        or root.addressof(source) == 0
-        or (isinstance(source, root.TObject) and source.IsDestructed())
-    ):
+    if not name or root.addressof(source) == 0 or (isinstance(source, root.TObject) and source.IsDestructed()):
         raise InputError(
             "the ROOT object does not exist. Either Get() did not find it, or its file was closed: "
             "keep the file open, or call SetDirectory(0)."
@@ -71,11 +67,7 @@ def read_pyroot_object(source: Any) -> Raw:
     kind = _class_name(source)
     if kind.startswith("ROOT::RDF::RResultPtr"):
         value = source.GetValue()
-        return (
-            read_pyroot_object(value)
-            if is_pyroot(value)
-            else replace(read_array(value), kind="RDataFrame result")
-        )
+        return read_pyroot_object(value) if is_pyroot(value) else replace(read_array(value), kind="RDataFrame result")
     if kind == "ROOT::RNTuple":
         raise InputError('give an RNTuple as "file.root:name", or as an RDataFrame')
     if kind == "TFitResultPtr":
@@ -84,9 +76,7 @@ def read_pyroot_object(source: Any) -> Raw:
         ("TH2Poly", "TProfile2Poly"): None,
         ("TProfile",): _profile,
         ("TMatrixT",): _matrix,
-        ("TVectorT",): lambda vector: Raw.unlabelled(
-            [vector(i) for i in range(vector.GetLwb(), vector.GetUpb() + 1)]
-        ),
+        ("TVectorT",): lambda vector: Raw.unlabelled([vector(i) for i in range(vector.GetLwb(), vector.GetUpb() + 1)]),
         ("TParameter",): lambda parameter: read_array(parameter.GetVal()),
         _LISTS: lambda vector: read_array(_listed(vector)),
         ("TFitResult", "ROOT::Fit::FitResult"): pyroot_fits.read_fit_result,
@@ -131,9 +121,7 @@ def _histogram(histogram: Any) -> Raw:
 
 
 def _profile(profile: Any) -> Raw:
-    means, errors = (
-        bins.inner(_cells(profile, getter)) for getter in (profile.GetBinContent, profile.GetBinError)
-    )
+    means, errors = (bins.inner(_cells(profile, getter)) for getter in (profile.GetBinContent, profile.GetBinError))
     entries = _cells(profile, profile.GetBinEntries)
     return bins.profile(means, errors, bins.inner(entries), _axes(profile), bins.flow_content(entries))
 
@@ -147,9 +135,7 @@ def _efficiency(efficiency: Any) -> Raw:
     getters = copy.GetEfficiency, copy.GetEfficiencyErrorLow, copy.GetEfficiencyErrorUp
     values, *sides = (bins.inner(_cells(total, getter)) for getter in getters)
     axes = bins.shared_axes(_axes(total), _axes(efficiency.GetPassedHistogram()))
-    return bins.efficiency(
-        values, sides, _cells(total, total.GetBinContent), axes, efficiency.GetConfidenceLevel()
-    )
+    return bins.efficiency(values, sides, _cells(total, total.GetBinContent), axes, efficiency.GetConfidenceLevel())
 
 
 def _graph(graph: Any) -> Raw:

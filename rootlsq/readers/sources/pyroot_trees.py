@@ -14,9 +14,7 @@ from rootlsq.readers.sources.root_files import identity
 
 def is_tree(source: Any) -> bool:
     name = type(source).__cpp_name__
-    return name.startswith(("ROOT::RDataFrame", "ROOT::RDF::RInterface")) or isinstance(
-        source, import_root().TTree
-    )
+    return name.startswith(("ROOT::RDataFrame", "ROOT::RDF::RInterface")) or isinstance(source, import_root().TTree)
 
 
 @contextmanager
@@ -71,7 +69,5 @@ def _snapshot(frame: Any, needed: Callable[[set[str]], Sequence[str]], path: Pat
         if name not in present:
             raise InputError(f"there is no column '{name}'. {suggestion(name, sorted(present))}")
         if "." in name:
-            raise InputError(
-                f"ROOT cannot copy the column '{name}' under that name. Give it an Alias() without a dot."
-            )
+            raise InputError(f"ROOT cannot copy the column '{name}' under that name. Give it an Alias() without a dot.")
     frame.Snapshot("tree", str(path), names or sorted(present)[:1])

@@ -55,8 +55,7 @@ class Raw:
             values=floats(move(self.values)),
             labels=tuple(labels),
             errors=None if self.errors is None else floats(move(self.errors)),
-            asymmetric=self.asymmetric
-            and (floats(move(self.asymmetric[0])), floats(move(self.asymmetric[1]))),
+            asymmetric=self.asymmetric and (floats(move(self.asymmetric[0])), floats(move(self.asymmetric[1]))),
         )
 
     def transposed(self) -> Self:

@@ -90,6 +90,4 @@ class Request:
     def refuse_unused(self, kind: str) -> None:
         """A key without effect means that the source is not what the user takes it for."""
         if unused := [key for key in self.keys if key in self and key not in self._used]:
-            raise InputError(
-                f"{listing(unused)} cannot apply to this {kind or 'source'}. Remove it, or check 'from'."
-            )
+            raise InputError(f"{listing(unused)} cannot apply to this {kind or 'source'}. Remove it, or check 'from'.")

@@ -35,9 +35,7 @@ def read_grid(splittings: Mapping[str, list[Line]], request: Request) -> Raw:
     cells = [(line.number, line.cell(first + column)) for line in body for column in range(columns)]
     # Only a matrix has entries that may be left out.
     filled = (
-        [(number, text or "0") for number, text in cells]
-        if request.matrix and (top or request.symmetric)
-        else cells
+        [(number, text or "0") for number, text in cells] if request.matrix and (top or request.symmetric) else cells
     )
     mark = request.text("decimal", (".", ",")) or decimal_mark(filled, delimiter)
     raw = Raw(read_numbers(filled, mark, request.scale()).reshape(len(body), columns), (side, top or None))
@@ -86,9 +84,7 @@ def _header_and_body(lines: Sequence[Line], request: Request) -> tuple[Labels, l
 def _labels_first(header: Labels, body: list[Line]) -> tuple[Labels, list[Line]]:
     """If just one column holds text, it is the side, wherever it stands."""
     cells = [[line.cell(column) for line in body] for column in range(len(header))]
-    texts = [
-        column for column, texts in enumerate(cells) if all(texts) and not any(map(looks_numeric, texts))
-    ]
+    texts = [column for column, texts in enumerate(cells) if all(texts) and not any(map(looks_numeric, texts))]
     if len(texts) != 1 or texts[0] == min(map(_indent, body)) or len(body) < 2:
         return header, body
     side = texts[0]
@@ -128,8 +124,6 @@ def _indent(line: Line) -> int:
 def _check_widths(body: Sequence[Line], first: int, columns: int, symmetric: bool) -> None:
     """Only the lower triangle of a symmetric matrix may have short lines."""
     for row, line in enumerate(body):
-        is_triangle = (
-            symmetric and len(line.cells) - first in (row, row + 1) and len(body[0].cells) - first <= 1
-        )
+        is_triangle = symmetric and len(line.cells) - first in (row, row + 1) and len(body[0].cells) - first <= 1
         if len(line.cells) > first + columns or (line.width < first + columns and not is_triangle):
             raise line.wrong_width(first + columns)

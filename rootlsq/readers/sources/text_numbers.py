@@ -29,8 +29,7 @@ def parse_number(text: str, mark: str) -> float | None:
     if not text.isascii():
         fold = ("<wide>", "<noBreak>", "<compat> 0020")
         text = "".join(
-            unicodedata.normalize("NFKC", c) if unicodedata.decomposition(c).startswith(fold) else c
-            for c in text
+            unicodedata.normalize("NFKC", c) if unicodedata.decomposition(c).startswith(fold) else c for c in text
         ).translate(_SIGNS)
     if _SPECIAL.fullmatch(text):
         return float(text)
@@ -48,9 +47,7 @@ def read_numbers(cells: Iterable[tuple[int, str]], mark: str, scale: float) -> F
     for line, text in cells:
         value = parse_number(text, mark)
         if value is None:
-            found = (
-                f"'{text}', which is no number with the decimal mark '{mark}'" if text else "an empty cell"
-            )
+            found = f"'{text}', which is no number with the decimal mark '{mark}'" if text else "an empty cell"
             raise InputError(f"line {line} has {found}. Write a plain number, or remove the line.")
         if text.endswith("%") and scale == 0.01:
             raise InputError(f"'{text}' in line {line} is read as {value:g} already. Remove 'scale'.")
@@ -73,13 +70,9 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
         if (point is None) != (comma is None):
             proofs.setdefault("." if comma is None else ",", f"'{text}' in line {line}")
         elif point != comma:
-            doubtful.setdefault(
-                "," if "," in text else ".", f"'{text}' in line {line} is {point:g} or {comma:g}"
-            )
+            doubtful.setdefault("," if "," in text else ".", f"'{text}' in line {line} is {point:g} or {comma:g}")
     if len(proofs) > 1:
-        raise InputError(
-            f"{proofs['.']} has a decimal point but {proofs[',']} a decimal comma. Use one kind."
-        )
+        raise InputError(f"{proofs['.']} has a decimal point but {proofs[',']} a decimal comma. Use one kind.")
     if proofs:
         return next(iter(proofs))
     # Where the decimal mark is a comma, programs separate cells with semicolons or tabs.

@@ -69,9 +69,7 @@ class _Columns:
     def check_widths(self) -> None:
         """A line with a cell too many or too few may have its numbers under the wrong heading."""
         for line in self.lines:
-            if len(line.cells) > len(self.names) or (
-                self.delimiter == BLANKS and line.width < len(self.names)
-            ):
+            if len(line.cells) > len(self.names) or (self.delimiter == BLANKS and line.width < len(self.names)):
                 raise line.wrong_width(len(self.names))
 
     def text_columns(self) -> list[str]:
@@ -92,9 +90,7 @@ class _Columns:
 
     def _positions(self, name: str) -> list[int]:
         exact = [column for column, other in enumerate(self.names) if other == name]
-        return exact or [
-            column for column, other in enumerate(self.names) if _folded([other]) == _folded([name])
-        ]
+        return exact or [column for column, other in enumerate(self.names) if _folded([other]) == _folded([name])]
 
     def _cells(self, name: str) -> list[tuple[int, str]]:
         column, *others = self._positions(name)

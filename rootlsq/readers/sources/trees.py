@@ -91,9 +91,7 @@ class Tree(ABC):
     def _whole(self, name: str) -> Any:
         self.require([name])
         if self.entries > MAX_TABLE_ENTRIES:
-            raise InputError(
-                f"{self.entries:,} entries are too many for a table. To count events, give 'count'."
-            )
+            raise InputError(f"{self.entries:,} entries are too many for a table. To count events, give 'count'.")
         return self._read(name, 0, self.entries, "np")
 
 
@@ -162,9 +160,7 @@ class MemoryTree(Tree):
         self.entries = max(map(len, columns.values()), default=0)
 
     def text_columns(self) -> list[str]:
-        return [
-            name for name, column in self.columns.items() if isinstance(next(iter(column), 0), str | bytes)
-        ]
+        return [name for name, column in self.columns.items() if isinstance(next(iter(column), 0), str | bytes)]
 
     def _length(self, name: str) -> int:
         return len(self.columns[name])

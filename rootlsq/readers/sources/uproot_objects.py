@@ -20,9 +20,7 @@ def read_uproot_object(source: Any) -> Raw:
         return replace(read_array(source.tolist()), kind="std::vector")
     kind = str(getattr(source, "classname", type(source).__name__))
     if needs_root(kind):
-        raise InputError(
-            f'uproot cannot read a {kind}. Give it as "file.root:name", which goes through PyROOT.'
-        )
+        raise InputError(f'uproot cannot read a {kind}. Give it as "file.root:name", which goes through PyROOT.')
     reader = _reader(source, kind)
     if reader is None:
         raise InputError(f"a {kind} is no source of numbers. Give {READABLE}.")

@@ -41,9 +41,7 @@ def label_above(ax: Axes, text: str) -> tuple[Annotation, ...]:
     lines: list[Annotation] = []
     for line, font in reversed(_lines(text)):
         anchor = lines[0] if lines else "axes fraction"
-        lines.insert(
-            0, _write(ax, line, (1, 1), (0, 1 if lines else 3), xycoords=anchor, va="bottom", **font)
-        )
+        lines.insert(0, _write(ax, line, (1, 1), (0, 1 if lines else 3), xycoords=anchor, va="bottom", **font))
     return tuple(lines)
 
 
@@ -76,8 +74,6 @@ def _lines(text: str) -> list[tuple[str, dict[str, Any]]]:
     ]
 
 
-def _write(
-    ax: Axes, text: str, at: tuple[float, float], offset: tuple[float, float], **options: Any
-) -> Annotation:
+def _write(ax: Axes, text: str, at: tuple[float, float], offset: tuple[float, float], **options: Any) -> Annotation:
     defaults: dict[str, Any] = {"xycoords": "axes fraction", "ha": "right", "annotation_clip": False}
     return ax.annotate(text, at, offset, textcoords="offset points", **defaults | options)

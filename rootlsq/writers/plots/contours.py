@@ -35,9 +35,7 @@ def contours(scan: Scan2D, *, ax: Axes | None = None, label: str = "") -> Drawin
         (ax,) = canvas.panels(1, (ONE_COLUMN, 3.1))
         factors = [
             scaled_axis(ax, which, name, display, values)
-            for which, name, display, values in zip(
-                "xy", scan.names, scan.displays, (scan.x, scan.y), strict=True
-            )
+            for which, name, display, values in zip("xy", scan.names, scan.displays, (scan.x, scan.y), strict=True)
         ]
         x, y = np.meshgrid(scan.x * factors[0], scan.y * factors[1], indexing="ij")
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}

@@ -37,8 +37,7 @@ def register_fonts() -> None:
 def _convert(source: str, face: str, target: Path) -> None:
     # fontTools comes with matplotlib. It has no types, and is rarely needed.
     tables, builders, curves, outlines = (
-        import_module(f"fontTools.{module}")
-        for module in ("ttLib", "fontBuilder", "pens.cu2quPen", "pens.ttGlyphPen")
+        import_module(f"fontTools.{module}") for module in ("ttLib", "fontBuilder", "pens.cu2quPen", "pens.ttGlyphPen")
     )
     with tables.TTFont(source) as font:
         shapes, characters = font.getGlyphSet(), font.getBestCmap()

@@ -18,9 +18,7 @@ from rootlsq.writers.rounding import rounded
 PANEL = (ONE_COLUMN, ONE_COLUMN * 3 / 4)
 
 
-def scaled_axis(
-    ax: Axes, which: str, name: str, display: Display, values: Floats, margin: float = 0
-) -> float:
+def scaled_axis(ax: Axes, which: str, name: str, display: Display, values: Floats, margin: float = 0) -> float:
     """Title the "x" or "y" axis and span it over `values`. Returns the factor from them to the axis."""
     shown = values[np.isfinite(values)] * display.scale
     low, high = (shown.min(), shown.max()) if shown.size else (0.0, 0.0)

@@ -99,9 +99,7 @@ def budget(
         elif causes:
             titles = [symbol(name, known[name].display) for name in rows]
             ratios = sizes / np.array([[estimate.error or np.nan] for estimate in estimates])
-            _draw_cells(
-                canvas, 100 * ratios * abs(ratios), titles, causes, "Share of variance (%)", "Blues", 0
-            )
+            _draw_cells(canvas, 100 * ratios * abs(ratios), titles, causes, "Share of variance (%)", "Blues", 0)
         return _finished(canvas, remark, label, empty=not causes)
 
 
@@ -148,15 +146,11 @@ def _draw_cells(
     (ax,) = canvas.panels(1, (width, height))
     if canvas.given:
         frame = ax.get_window_extent()
-        step = (
-            min(frame.width / len(columns), 1.5 * frame.height / len(rows)) / canvas.figure.dpi * 7 / small()
-        )
+        step = min(frame.width / len(columns), 1.5 * frame.height / len(rows)) / canvas.figure.dpi * 7 / small()
         upright = True
 
     edges = [np.arange(len(names) + 1) - 0.5 for names in (columns, rows)]
-    mesh = ax.pcolormesh(
-        *edges, cells, cmap=colours, vmin=lowest, vmax=100, edgecolors="white", linewidth=0.3
-    )
+    mesh = ax.pcolormesh(*edges, cells, cmap=colours, vmin=lowest, vmax=100, edgecolors="white", linewidth=0.3)
     canvas.add("mesh", mesh)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     name_ticks(ax.xaxis, columns, rotation=90 if upright else 0)

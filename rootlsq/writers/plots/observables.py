@@ -117,9 +117,7 @@ def _value_columns(entries: Sequence[Observable]) -> list[list[str]]:
         fitted = rounded(entry.fitted, entry.fitted_error, exponent=measured.exponent)
         for column, digits in zip(columns, (measured, fitted), strict=False):
             column.append(signed(f"{digits.value} ± {digits.errors[0]}"))
-        columns[2].append(
-            f"\N{MULTIPLICATION SIGN}{power_of_ten(measured.exponent)}" if measured.exponent else ""
-        )
+        columns[2].append(f"\N{MULTIPLICATION SIGN}{power_of_ten(measured.exponent)}" if measured.exponent else "")
     return columns
 
 

@@ -140,9 +140,7 @@ def _draw_histogram(
 
     # The margin holds four digits.
     thousands = ax.get_ylim()[1] >= 1e4
-    ax.yaxis.set_major_formatter(
-        lambda count, _: f"{count / 1000:g}k" if thousands and count else f"{count:g}"
-    )
+    ax.yaxis.set_major_formatter(lambda count, _: f"{count / 1000:g}k" if thousands and count else f"{count:g}")
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
     ax.yaxis.set_minor_locator(AutoMinorLocator(2))
     ax.set_ylabel(f"Toys / {edges[1] - edges[0]:.2g}", size="small", labelpad=2)

@@ -72,9 +72,7 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
     highest = float(np.clip(heights.max(initial=0), 1.2 * levels[-1], max(16, 3 * levels[-1])))
     lowest = heights.min(initial=0)
     ax.set_ylim(1.1 * lowest if lowest < -1e-3 else 0, highest)
-    window = Rectangle(
-        (0, ax.get_ylim()[0]), 1, highest - ax.get_ylim()[0], transform=ax.get_yaxis_transform()
-    )
+    window = Rectangle((0, ax.get_ylim()[0]), 1, highest - ax.get_ylim()[0], transform=ax.get_yaxis_transform())
 
     entries: list[Any] = []
     for index, (scan, name) in enumerate(zip(scans, _legend_names(scans), strict=True)):
@@ -103,9 +101,7 @@ def _legend_names(scans: Sequence[Scan]) -> list[str]:
 
 def _mark_failed(canvas: Canvas, ax: Axes, x: Floats, colour: ColorType) -> Line2D:
     along_axis = ax.get_xaxis_transform()
-    (crosses,) = ax.plot(
-        x, np.full(len(x), 0.04), color=colour, transform=along_axis, label="fit failed", **FAILED
-    )
+    (crosses,) = ax.plot(x, np.full(len(x), 0.04), color=colour, transform=along_axis, label="fit failed", **FAILED)
     canvas.add("failed", crosses)
     return crosses
 
@@ -133,9 +129,7 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
         factor = scaled_axis(ax, "x", scan.name, scan.display, scan.values, margin=0.02)
         x = scan.values * factor
         ax.set(ylabel="1 \N{MINUS SIGN} CL", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
-        points = ax.errorbar(
-            x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA
-        )
+        points = ax.errorbar(x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA)
         values, expected = _profile_expectation(scan)
         (line,) = ax.plot(values * factor, expected, label=r"from $\Delta\chi^2$", **curve(0))
         level = ax.axhline(1 - scan.cl, label=f"{percent(scan.cl)} CL", **GUIDE)

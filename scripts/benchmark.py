@@ -62,7 +62,7 @@ def fastest(run: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 def compare(title: str, analysis: rootlsq.Analysis, problem: peers.Problem, toys: int, peer_toys: int) -> bool:
     """rootlsq's time includes generating the toys; the peers get them for free."""
     study = ToyStudy.of(analysis._model, seed=1)
-    truth, y = study.generate(0)
+    truth, y = study.generate(range(peer_toys // study.model.batch_size + 1))
     seconds, ours = fastest(partial(rootlsq.run_toys, analysis, toys, seed=1, workers=1))
     values, errors = (
         np.array([ours[name + part][:peer_toys] for name in study.model.free]).T for part in ("", "_error")

@@ -1,4 +1,4 @@
-"""Step control. Every fit starts with the paper's full step, and is damped only once that fails."""
+"""Step control: the paper's full steps where they plainly converge, and damped ones elsewhere."""
 
 from dataclasses import dataclass
 
@@ -12,11 +12,31 @@ FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
 
 
 @dataclass
-class Control:
+class FullSteps:
+    """No control at all, which is fastest. A fit is given up as soon as its steps fail to shrink."""
+
+    length2: Floats  # of the last step
+
+    @classmethod
+    def begin(cls, x: Floats) -> "FullSteps":
+        return cls(np.full(x.shape[1], np.inf))
+
+    def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
+        """Which fits have settled, and which cannot go on."""
+        length2 = here.length2 + linalg.dot(here.system.violations, here.system.violations)
+        shrinking, self.length2 = here.sound & (length2 < 0.7**2 * self.length2), length2
+        return here.settled(tolerance) & shrinking, ~shrinking
+
+    def advance(self, here: Linearisation) -> Floats:
+        return _within_bounds(here, here.newton.shift)
+
+
+@dataclass
+class Damping:
     """Levenberg-Marquardt damping on a merit function with V held, and relaxation against V's swings.
 
     Damping is usually measured by each unknown's effect on the fit. One with almost no effect can
-    then run away, so a `cautious` control damps from the start, by the parameters' own sizes.
+    then run away, so a `cautious` attempt damps from the start, by the parameters' own sizes.
     """
 
     cautious: bool
@@ -29,21 +49,24 @@ class Control:
     relaxation: Floats
 
     @classmethod
-    def begin(cls, x: Floats, cautious: bool) -> "Control":
+    def begin(cls, x: Floats, cautious: bool = False) -> "Damping":
         ones, zeros = np.ones(x.shape[1]), np.zeros_like(x)
         return cls(cautious, cautious * ones, 2 * ones, zeros, x.copy(), zeros, zeros, ones)
 
-    @property
-    def stalled(self) -> Mask:
-        return self.damping > MOST_DAMPING
+    def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
+        """Which fits have settled, and which cannot go on. These may converge slowly, so no loose tolerance holds."""
+        return here.settled(min(tolerance, here.model.tolerance or 1e-3)) & ~self._lost(
+            here
+        ), self.damping > MOST_DAMPING
 
-    def lost(self, here: Linearisation) -> Mask:
+    def _lost(self, here: Linearisation) -> Mask:
         """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect."""
         faded = (here.system.precision < 1e-6 * self.precision) & ~here.model.at_bound(here.x)
         return ~here.sound | faded.any(axis=0)
 
-    def advance(self, here: Linearisation, lost: Mask) -> Floats:
+    def advance(self, here: Linearisation) -> Floats:
         """The next values of the unknowns. After a failed step they are the old ones, with more damping."""
+        lost = self._lost(here)
         self.scale = np.where(lost, self.scale, self._scale(here))
         damping = self.damping * self.scale
         step = here.step(damping, 1 / (1 + self.damping)) if self.damping.any() else here.newton
@@ -120,27 +143,3 @@ def _gain(here: Linearisation, shift: Floats, trial: Floats, multipliers: Floats
 
 def _norm(vectors: Floats) -> Floats:
     return np.sqrt(linalg.dot(vectors, vectors))
-
-
-@dataclass
-class Sides:
-    """The side that each asymmetric error is on, from minus (0) to plus (1).
-
-    With correlations the minimum can lie on the kink, each side pointing to the other. Halving the
-    move at each further reversal then finds the error in between at which the fit rests.
-    """
-
-    values: Floats
-    direction: Floats
-    reversals: Floats
-
-    @classmethod
-    def begin(cls, errors: int, batch: int) -> "Sides":
-        return cls(np.full((errors, batch), 0.5), np.zeros((errors, batch)), np.zeros((errors, batch)))
-
-    def follow(self, wanted: Floats) -> None:
-        move = np.nan_to_num(wanted - self.values)
-        self.reversals += move * self.direction < 0
-        reach = 0.5 ** np.maximum(self.reversals - 4, 0)
-        self.direction = np.where(move == 0, self.direction, np.sign(move))
-        self.values = self.values + np.clip(move, -reach, reach)

@@ -21,7 +21,7 @@ def failure(model: Model, y: Floats, solution: Solution) -> InputError | Converg
     x, status, iterations = solution.x, solution.status[0], int(solution.iterations[0])
     if cause := _not_finite(model, x):
         return InputError(f"{cause}. Choose other start values, or set bounds.")
-    here = Linearisation(model, y, x, solution.sides)
+    here = Linearisation(model, y, x, lambda _: solution.sides)
     if not here.weights.regular.all():
         return InputError(_singular_covariance(here))
     if not here.finite.all():
@@ -53,7 +53,7 @@ def unusable_start(model: Model) -> str | None:
     """Why no fit could begin, if that is so."""
     x, sides = model.start[:, None].copy(), np.full((len(model.own_errors.asymmetric), 1), 0.5)
     x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
-    return _unusable(Linearisation(model, model.measured[:, None], x, sides), x)
+    return _unusable(Linearisation(model, model.measured[:, None], x, lambda _: sides), x)
 
 
 def _unusable(here: Linearisation, x: Floats) -> str | None:
@@ -83,7 +83,7 @@ def _not_finite(model: Model, x: Floats) -> str | None:
 @np.errstate(all="ignore")
 def undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | None:
     """The unknowns that can change at x without changing any prediction or constraint."""
-    system = Linearisation(model, y, x, sides).system
+    system = Linearisation(model, y, x, lambda _: sides).system
     scale = 1 / np.sqrt(system.precision[:, 0])
     matrix = (system.normal + linalg.gram(system.borders))[..., 0] * scale * scale[:, None]
     if not np.isfinite(matrix).all():

@@ -1,19 +1,21 @@
 """The Lagrange iteration, on a batch of data sets. A single fit is a batch of one."""
 
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, TypeVar
+from functools import partial
 
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints, Mask
-from rootlsq.fitter.control import Control, Sides
+from rootlsq.fitter.batches import joined, split, taken
+from rootlsq.fitter.control import Damping, FullSteps
 from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.sides import Sides
 from rootlsq.model import linalg
 from rootlsq.model.model import Model
 
-# The step, in sigma, at which a fit has converged unless the analysis says otherwise.
-TOLERANCE, TOY_TOLERANCE = 1e-6, 1e-4
+TOLERANCE = 1e-6  # the step, in sigma, at which a fit has converged unless the analysis says otherwise
 _RUNNING = -1
 
 
@@ -34,6 +36,7 @@ class Status(IntEnum):
 class Solution:
     """Where each fit ended. Only with status CONVERGED is that a minimum."""
 
+    index: Ints  # the column of the data
     x: Floats
     sides: Floats
     status: Ints
@@ -43,129 +46,114 @@ class Solution:
     errors: Floats
 
 
+@dataclass
+class _Fits:
+    """Fits that are still running."""
+
+    index: Ints
+    y: Floats
+    x: Floats
+    held: Floats | None
+    control: FullSteps | Damping
+    sides: Sides
+
+
 @np.errstate(all="ignore")
 def solve(
     model: Model,
     y: Floats,
     start: Floats,
     *,
+    guess: Floats | None = None,
     held: Floats | None = None,
     frozen: Mask | None = None,
     tolerance: float = TOLERANCE,
     with_errors: bool = True,
 ) -> Solution:
-    """Fit each column of y from that of `start`; a single column serves for all.
+    """Fit each column of y; a single column of any argument serves for all.
 
-    V is renewed at each step unless `held` gives the x to take it at. `frozen` unknowns stay at their start.
+    Each attempt takes only the fits that the one before has left: full steps from a close `guess`,
+    if there is one, then damped steps from `start`, then cautious ones. V is renewed at each step
+    unless `held` gives the x to take it at. `frozen` unknowns do not move.
     """
-    batch, size = max(y.shape[1], start.shape[1]), model.batch_size
+    iteration = _Iteration(model, frozen, model.tolerance or tolerance, with_errors)
 
-    def attempt(chosen: Ints, cautious: bool) -> Solution:
-        x, held_at = _columns(start, chosen), None if held is None else _columns(held, chosen)
+    def attempt(index: Ints, origin: Floats, begin: Callable[[Floats], FullSteps | Damping]) -> Solution:
+        def columns(array: Floats) -> Floats:
+            return array.take(index, axis=1, mode="clip")
+
+        x = columns(origin)
         x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
-        control = Control.begin(x[: model.unknowns], cautious)
-        fits = _Fits(
-            chosen,
-            _columns(y, chosen),
-            x,
-            held_at,
-            control,
-            Sides.begin(len(model.own_errors.asymmetric), len(chosen)),
+        control, sides = begin(x[: model.unknowns]), Sides.begin(len(model.own_errors.asymmetric), len(index))
+        return iteration.run(_Fits(index, columns(y), x, None if held is None else columns(held), control, sides))
+
+    kept, left = [], np.arange(max(y.shape[1], start.shape[1]))
+    if guess is not None:
+        quick = attempt(left, guess, FullSteps.begin)
+        kept, left = [quick], quick.index[quick.status != Status.CONVERGED]
+    if len(left):
+        kept.append(damped := attempt(left, start, Damping.begin))
+        left = damped.index[np.isin(damped.status, (Status.ITERATION_LIMIT, Status.STALLED, Status.UNDETERMINED))]
+    if len(left):
+        careful = attempt(left, start, partial(Damping.begin, cautious=True))
+        kept.append(taken(careful, careful.status == Status.CONVERGED))
+    solution = joined(kept)
+    latest = np.zeros(len(kept[0].index), int)
+    np.maximum.at(latest, solution.index, np.arange(len(solution.index)))
+    return taken(solution, latest)
+
+
+@dataclass(frozen=True)
+class _Iteration:
+    model: Model
+    frozen: Mask | None
+    tolerance: float
+    with_errors: bool
+
+    def run(self, fits: _Fits) -> Solution:
+        """Ended fits drop out, and the rest are regrouped so that every NumPy call stays long."""
+        ended: list[Solution] = []
+        for count in range(1, self.model.max_iterations + 1):
+            groups = split(fits, len(fits.index), self.model.batch_size)
+            running = [rest for group in groups if (rest := self._step(group, count, ended))]
+            if not running:
+                break
+            fits = joined(running)
+        return joined(ended)
+
+    def _step(self, fits: _Fits, count: int, ended: list[Solution]) -> _Fits | None:
+        model, control = self.model, fits.control
+        here = Linearisation(
+            model, fits.y, fits.x, fits.sides.follow, fits.held, self.frozen, quick=isinstance(control, FullSteps)
         )
-        return _iterate(model, fits, frozen, model.tolerance or tolerance, with_errors)
-
-    def in_batches(chosen: Ints, cautious: bool) -> Solution:
-        return _joined([attempt(chosen[first : first + size], cautious) for first in range(0, len(chosen), size)])
-
-    solution = in_batches(np.arange(batch), cautious=False)
-    astray = np.isin(solution.status, (Status.ITERATION_LIMIT, Status.STALLED, Status.UNDETERMINED))
-    if not astray.any():
-        return solution
-    second = in_batches(np.flatnonzero(astray), cautious=True)
-    choice, rescued = np.arange(batch), np.flatnonzero(second.status == Status.CONVERGED)
-    choice[np.flatnonzero(astray)[rescued]] = batch + rescued
-    return _taken(_joined([solution, second]), choice)
-
-
-def _columns(array: Floats, chosen: Ints) -> Floats:
-    return array.take(chosen, axis=1, mode="clip")  # clipping lets a single column serve for all
-
-
-@dataclass
-class _Fits:
-    """The fits of a batch that are still running."""
-
-    index: Ints
-    y: Floats
-    x: Floats
-    held: Floats | None
-    control: Control
-    sides: Sides
-
-
-def _iterate(model: Model, fits: _Fits, frozen: Mask | None, tolerance: float, with_errors: bool) -> Solution:
-    ended: list[tuple[Ints, Solution]] = []
-    for iteration in range(1, model.max_iterations + 1):
-        if len(fits.sides.values):
-            point = model.point(fits.x)
-            fits.sides.follow(model.own_errors.sides(point, point.expected - fits.y))
-        here = Linearisation(model, fits.y, fits.x, fits.sides.values, fits.held, frozen)
-        lost = fits.control.lost(here)
-
-        status = np.full(len(lost), Status.ITERATION_LIMIT if iteration == model.max_iterations else _RUNNING)
-        status[fits.control.stalled] = Status.STALLED
-        if iteration == 1:
+        settled, stalled = control.judge(here, self.tolerance)
+        status = np.full(len(settled), Status.ITERATION_LIMIT if count == model.max_iterations else _RUNNING)
+        status[stalled] = Status.STALLED
+        if count == 1:
             status[~here.finite] = Status.NOT_FINITE
             status[~here.sound & ~here.weights.regular] = Status.SINGULAR_COVARIANCE
-        settled = here.settled(tolerance) & ~lost
-        violated = (abs(here.system.violations) > tolerance + here.noise).any(axis=0)
+        violated = (abs(here.system.violations) > min(self.tolerance, 1e-4) + here.noise).any(axis=0)
         status[settled] = np.where(violated[settled], Status.CONTRADICTION, Status.CONVERGED)
 
         if (done := status != _RUNNING).any():
-            ended.append((fits.index[done], _conclude(here, fits, status, iteration, with_errors)))
-            if done.all():
-                break
-        fits.x[: model.unknowns] = fits.control.advance(here, lost)
-        if done.any():
-            fits = _taken(fits, ~done)
-    order = np.argsort(np.concatenate([index for index, _ in ended]))
-    return _taken(_joined([solution for _, solution in ended]), order)
+            ended.append(self._conclude(here, fits, status, count))
+        if done.all():
+            return None
+        fits.x[: model.unknowns] = control.advance(here)
+        return taken(fits, ~done) if done.any() else fits
 
-
-def _conclude(here: Linearisation, fits: _Fits, status: Ints, iteration: int, with_errors: bool) -> Solution:
-    """The solution of the fits that have ended. A converged one still takes its last small step."""
-    model, done = here.model, status != _RUNNING
-    status = status[done]
-    x, sides, shift, system = (_taken(a, done) for a in (fits.x, fits.sides.values, here.newton.shift, here.system))
-    shift[:, status != Status.CONVERGED] = 0
-    x[: model.unknowns] = np.clip(x[: model.unknowns] + shift, *model.bounds)
-    chi2 = np.maximum(system.chi2 - 2 * linalg.dot(system.gradient, shift) + here.length2[done], 0)
-    ndf, errors = np.full(len(status), len(fits.y) - model.unknowns), x[:0]
-    if with_errors:
-        root, repeated, undetermined = system.covariance_root()
-        status[undetermined & (status == Status.CONVERGED)] = Status.UNDETERMINED
-        ndf += (~repeated).sum(axis=0)
-        errors = np.sqrt(np.einsum("ijb,ijb->jb", root, root))
-    return Solution(x, sides, status, np.full(len(status), iteration), chi2, ndf, errors)
-
-
-_Record = TypeVar("_Record")
-
-
-def _taken(record: _Record, chosen: Mask | Ints) -> _Record:
-    """A record of batched arrays, with only some of the batch."""
-    index = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-
-    def take(value: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            return value.take(index, axis=-1)
-        if is_dataclass(value):
-            return replace(value, **{f.name: take(getattr(value, f.name)) for f in fields(value)})  # type: ignore[type-var]
-        return value
-
-    result: _Record = take(record)
-    return result
-
-
-def _joined(parts: list[Solution]) -> Solution:
-    return Solution(*(np.concatenate([getattr(p, field.name) for p in parts], axis=-1) for field in fields(Solution)))
+    def _conclude(self, here: Linearisation, fits: _Fits, status: Ints, count: int) -> Solution:
+        """The solution of the fits that have ended. A converged one still takes its last small step."""
+        model, done = self.model, np.flatnonzero(status != _RUNNING)
+        status, x, system = status[done], taken(fits.x, done), taken(here.system, done)
+        shift = np.where(status == Status.CONVERGED, taken(here.newton.shift, done), 0)
+        x[: model.unknowns] = np.clip(x[: model.unknowns] + shift, *model.bounds)
+        chi2 = np.maximum(system.chi2 - 2 * linalg.dot(system.gradient, shift) + here.length2[done], 0)
+        ndf, errors = np.full(len(done), len(fits.y) - model.unknowns), x[:0]
+        if self.with_errors:
+            root, repeated, undetermined = system.covariance_root()
+            status[undetermined & (status == Status.CONVERGED)] = Status.UNDETERMINED
+            ndf += (~repeated).sum(axis=0)
+            errors = np.sqrt(np.einsum("ijb,ijb->jb", root, root))
+        sides = taken(fits.sides.values, done)
+        return Solution(fits.index[done], x, sides, status, np.full(len(done), count), chi2, ndf, errors)

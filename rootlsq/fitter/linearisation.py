@@ -1,5 +1,6 @@
 """A batch of fits at their current x: the linear system there, its step, and what a trial step gives."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,25 +15,36 @@ EPSILON = float(np.finfo(float).eps)
 
 
 class Linearisation:
-    """V is taken at x, or at `held` if that is given. `frozen` unknowns do not move."""
+    """V is taken at x, or at `held` if that is given. `frozen` unknowns do not move.
+
+    `sides` turns the sides that the rule wants for the asymmetric errors into those to use. A `quick`
+    one loses some digits where systematics dwarf the own errors, and cannot try out steps.
+    """
 
     def __init__(
         self,
         model: Model,
         y: Floats,
         x: Floats,
-        sides: Floats,
+        sides: Callable[[Floats], Floats],
         held: Floats | None = None,
         frozen: Mask | None = None,
+        *,
+        quick: bool = False,
     ) -> None:
         self.model, self.y = model, y
         self.x, self._rest = x[: model.unknowns], x[model.unknowns :]
-        self.covariance = model.covariance(model.point(x if held is None else held), sides)
-        self.weights = Weights(self.covariance, model.layout)
         expansion = model.expected.expand(x)
-        np.subtract(y, expansion[:, -1], out=expansion[:, -1])
-        self.whitened = self.weights.whiten(expansion)
-        self.system = system = System.of(self.whitened, model.constraints.expand(x), self.x)
+        residuals = np.subtract(y, expansion[:, -1], out=expansion[:, -1])
+        point = model.point(x if held is None else held)
+        self.covariance = model.covariance(point, sides(model.own_errors.sides(point, residuals)))
+        self.weights = Weights(self.covariance, model.layout)
+        if quick:
+            gram = self.weights.gram(expansion)
+        else:
+            self.whitened = self.weights.whiten(expansion)
+            gram = linalg.gram(self.whitened)
+        self.system = system = System.of(gram, model.constraints.expand(x), self.x)
 
         lower, upper = model.bounds
         still = False if frozen is None else frozen[:, None]
@@ -53,7 +65,11 @@ class Linearisation:
     def settled(self, tolerance: float) -> Mask:
         """Whether the full step is negligible, both for the fit and for the constraints."""
         mended = abs(linalg.apply(self.system.borders, self.newton.shift)).max(axis=0, initial=0)
-        return self.sound & (self.length2 <= (tolerance + self.noise) ** 2) & (mended <= tolerance / 100 + self.noise)
+        return (
+            self.sound
+            & (self.length2 <= (tolerance + self.noise) ** 2)
+            & (mended <= min(tolerance, 1e-4) / 100 + self.noise)
+        )
 
     def at(self, trial: Floats) -> tuple[Floats, Floats]:
         """The whitened residuals and scaled violations at other values of the unknowns, with V held."""

@@ -53,7 +53,7 @@ class Minimum:
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, model: Model, solution: Solution) -> "Minimum":
-        here = Linearisation(model, model.measured[:, None], solution.x, solution.sides)
+        here = Linearisation(model, model.measured[:, None], solution.x, lambda _: solution.sides)
         root, repeats, _ = here.system.covariance_root()
         repeated = [name for name, flag in zip(model.conditions, repeats[:, 0], strict=True) if flag]
         return cls(
@@ -77,6 +77,12 @@ class Minimum:
         bound = abs(jacobian) @ np.linalg.norm(self.root, axis=0)
         rows[np.linalg.norm(rows, axis=1) < 1e-12 * bound] = 0
         return function(model.snapped(self.x))[:, 0], rows
+
+    def gain(self, rows: Floats) -> Floats:
+        """The derivatives by y of the quantities that `propagate` gave these rows for."""
+        size, whitened = len(self.model.measured), rows @ self.root @ self.here.whitened[:, :-1, 0].T
+        units = (np.eye(size, min(500, size - first), -first)[..., None] for first in range(0, size, 500))
+        return np.hstack([whitened @ self.here.weights.whiten(unit)[..., 0] for unit in units])
 
 
 def health(minimum: Minimum) -> list[str]:

@@ -83,12 +83,9 @@ def _estimates(minimum: Minimum) -> dict[str, Estimate]:
 
 def _budget(minimum: Minimum, rows: Floats) -> dict[str, Floats]:
     """sqrt(K V_part K.T), with K the derivative of each quantity by y."""
-    here, model = minimum.here, minimum.model
+    model = minimum.model
     size, counts = len(model.measured), len(model.yields)
-    whitened = rows @ minimum.root @ here.whitened[:, :-1, 0].T
-    units = (np.eye(size, min(500, size - first), -first)[..., None] for first in range(0, size, 500))
-    gain = np.hstack([whitened @ here.weights.whiten(unit)[..., 0] for unit in units])
-
+    gain = minimum.gain(rows)
     own = Covariance(size, 1)
     model.own_errors.add_to(own, minimum.point, minimum.sides)
     covariances = own.times(gain.T)

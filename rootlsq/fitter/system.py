@@ -37,9 +37,8 @@ class System:
     precision: Floats  # a rough inverse variance for each unknown
 
     @classmethod
-    def of(cls, whitened: Floats, constraints: Floats, x: Floats) -> "System":
-        """From the whitened Jacobian and from that of the constraints, each with its residual as last column."""
-        gram = linalg.gram(whitened)
+    def of(cls, gram: Floats, constraints: Floats, x: Floats) -> "System":
+        """From A.T V^-1 A and from the constraints' A, where A is the Jacobian with the residual as last column."""
         normal = gram[:-1, :-1]
         precision, errors = _scales(linalg.diagonal(normal), constraints[:, :-1], x[: len(normal)])
         scaled = constraints / errors[:, None]

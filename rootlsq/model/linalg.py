@@ -56,9 +56,10 @@ def gram(matrix: Floats) -> Floats:
 class Cholesky:
     """matrix = L L^T. Rows that depend on earlier ones are marked, and left out of every solution."""
 
-    def __init__(self, matrix: Floats, singular: float = SINGULAR) -> None:
+    def __init__(self, matrix: Floats, singular: float = SINGULAR, reference: Floats | None = None) -> None:
+        """`reference` is the diagonal before any elimination that has already been done."""
         size, _, batch = matrix.shape
-        floor = singular * abs(diagonal(matrix))
+        floor = singular * abs(diagonal(matrix) if reference is None else reference)
         self._by_lapack = size > 0 and (size > 24 or batch < size)
         factor = _lapack_factor(matrix, floor) if self._by_lapack else None
         self._factor = _looped_factor(matrix, floor) if factor is None else factor

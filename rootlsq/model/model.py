@@ -13,6 +13,7 @@ import numpy as np
 
 from rootlsq.arrays import Floats, Mask, Sparse
 from rootlsq.errors import InputError, suggestion
+from rootlsq.formula.blackbox import BlackBox
 from rootlsq.formula.graph import Graph, Node, Variable
 from rootlsq.formula.program import Program, VectorFunction
 from rootlsq.formula.quadrature import POINTS_PER_PANEL, WeightedSum
@@ -159,8 +160,12 @@ class Model:
 
     @cached_property
     def batch_size(self) -> int:
-        """How many data sets to fit at once: a power of two whose arrays stay near the cache."""
+        """How many data sets to fit at once, so that the arrays stay near the cache."""
         columns = self.unknowns + 1 + sum(term.width for term in self.systematics)
-        numbers = (len(self.measured) + len(self.conditions)) * columns + self.layout.size
+        numbers = (len(self.measured) + len(self.conditions)) * columns + len(self.layout.core) ** 2
         abscissae = (POINTS_PER_PANEL * self.panels) ** max(self.integrals.values(), default=0)
-        return int(2 ** np.clip(int(np.log2(2**19 / (numbers + 8 * abscissae))), 0, 11))
+        operations = (self.graph.nodes[node][0] for node in self.graph.needed(self.places.values()))
+        most = 24 if any(isinstance(operation, BlackBox) for operation in operations) else 2560  # they gain nothing
+        size = min(max(2**19 // (numbers + 8 * abscissae), 1), most)
+        # An odd number of cache lines: with a power of two, the rows of an array evict each other.
+        return size if size < 8 else size - (size - 8) % 16

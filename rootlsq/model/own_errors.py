@@ -30,14 +30,14 @@ class OwnErrors:
     def asymmetric(self) -> Ints:
         return np.flatnonzero(self.minus != self.plus)
 
-    def sides(self, point: Point, deviation: Floats) -> Floats:
-        """Where the rule puts each asymmetric error, from minus (0) to plus (1), given fitted - measured."""
+    def sides(self, point: Point, residuals: Floats) -> Floats:
+        """Where the rule puts each asymmetric error, from minus (0) to plus (1), given measured - fitted."""
         rows = self.asymmetric
         minus, plus = abs(point.causes[self.minus[rows]]), abs(point.causes[self.plus[rows]])
         if self.rule == "pdg":
-            return np.asarray(np.clip((deviation[rows] + minus) / (plus + minus), 0, 1))
+            return np.asarray(np.clip((minus - residuals[rows]) / (plus + minus), 0, 1))
         # A tie takes the mean of the two, whichever way rounding falls.
-        return np.asarray(np.clip(0.5 + 1e9 * deviation[rows] / (plus + minus), 0, 1))
+        return np.asarray(np.clip(0.5 - 1e9 * residuals[rows] / (plus + minus), 0, 1))
 
     def variances(self, point: Point, sides: Floats) -> Floats:
         errors = abs(point.causes[self.minus])

@@ -1,5 +1,7 @@
 """V factorised so that its structure pays: most of it is diagonal, and sources are few."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -7,96 +9,124 @@ from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance
 
+# Sources this much larger, in variance, than the own errors are added into V, as taking them out loses digits.
+DOMINANT = 1e8
+
 
 class Layout:
     """Splits the paired observables into leaves, no two of them paired, and a dense core.
 
-    Double tags are leaves and single tags the core. Eliminating the leaves costs one division.
+    Double tags are leaves and single tags the core. Eliminating a leaf costs one division.
     """
 
     def __init__(self, covariance: Covariance) -> None:
         size = len(covariance.diagonal)
         first, second = (np.concatenate([np.arange(size), *(p[k] for p in covariance.pairs)]) for k in (0, 1))
-        # Each element of V, and the row of `entries` that adds to it.
-        self._rows, self._columns = np.append(first, second[size:]), np.append(second, first[size:])
-        self._entries = np.append(np.arange(len(first)), np.arange(size, len(first)))
-        links = sparse.csr_array((np.ones(len(self._rows)), (self._rows, self._columns)), shape=(size, size))
-        degree = np.diff(links.indptr) - 1
-        core = np.zeros(size, bool)
-        for row in np.argsort(degree, kind="stable"):
-            if not core[row]:
-                core[links.indices[links.indptr[row] : links.indptr[row + 1]]] = True
-                core[row] = False
-        self.core, self.leaves = np.flatnonzero(core), np.flatnonzero(~core & (degree > 0))
-        self.corner, self.edge = (self._block(columns, size, len(first)) for columns in (self.core, self.leaves))
-        self.size = len(self.core) * (len(self.core) + len(self.leaves))
+        # Each element of V, and which of the entries (the diagonal, then the pairs) adds to it.
+        rows, columns = np.append(first, second[size:]), np.append(second, first[size:])
+        entries = np.append(np.arange(len(first)), np.arange(size, len(first)))
+        links = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+        in_core = np.zeros(size, bool)
+        for row in np.argsort(np.diff(links.indptr), kind="stable"):
+            if not in_core[row]:
+                in_core[links.indices[links.indptr[row] : links.indptr[row + 1]]] = True
+                in_core[row] = False
+        self.core = np.flatnonzero(in_core)
+        core, position = len(self.core), np.cumsum(in_core) - 1
+        inside, across = in_core[rows] & in_core[columns], in_core[rows] & ~in_core[columns]
+        self.corner = _summing(
+            position[rows[inside]] * core + position[columns[inside]], entries[inside], core**2, len(first)
+        )
 
-    def _block(self, columns: Ints, size: int, entries: int) -> Sparse:
-        """The map from entries to the flattened V[core, columns]."""
-        row, column = np.full(size, -1), np.full(size, -1)
-        row[self.core], column[columns] = np.arange(len(self.core)), np.arange(len(columns))
-        row, column = row[self._rows], column[self._columns]
-        inside = (row >= 0) & (column >= 0)
-        places = ((row * len(columns) + column)[inside], self._entries[inside])
-        return sparse.csr_array((np.ones(inside.sum()), places), shape=(len(self.core) * len(columns), entries))
+        # Each core row's leaves, padded to one length with links that are 0.
+        pairs, link = np.unique(position[rows[across]] * size + columns[across], return_inverse=True)
+        owner, leaf = np.divmod(pairs, size)
+        rank = np.arange(len(pairs)) - np.searchsorted(owner, owner)
+        self.leaves = np.zeros((core, rank.max(initial=0) + 1), int)
+        self.leaves[owner, rank] = leaf
+        slot = owner * self.leaves.shape[1] + rank
+        self.edge = _summing(slot[link], entries[across], self.leaves.size, len(first))
+
+        # Two links to one leaf leave their product in the corner when it is eliminated.
+        to_leaf = _summing(np.arange(len(pairs)), leaf, len(pairs), size)
+        left, right = (to_leaf @ to_leaf.T).nonzero()
+        self.sharing = slot[left], slot[right]
+        self.fill = _summing(owner[left] * core + owner[right], np.arange(len(left)), core**2, len(left))
+
+
+def _summing(rows: Ints, columns: Ints, height: int, width: int) -> Sparse:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(height, width))
 
 
 class Weights:
-    """Whitens by V: gram(whiten(a)) = a.T V^-1 a."""
+    """Applies V^-1. The own errors are factorised, and each source is a nuisance parameter."""
 
     def __init__(self, covariance: Covariance, layout: Layout) -> None:
-        size, sources, _ = covariance.columns.shape
-        self._layout = layout
+        self._layout, self._sources = layout, covariance.columns
         self._dense: linalg.Cholesky | None = None
-        self._sources: Floats | None = None
-        if sources < size:
-            self.regular = self._factorise(covariance)
+        size, sources, _ = self._sources.shape
+        self.regular = self._factorise(covariance)
         # The parts alone may be singular where their sum is not.
-        if sources >= size or (sources and not self.regular.all()):
-            self._dense = linalg.Cholesky(_shared(covariance.dense()))
+        dominant = np.einsum("ikb,ikb->ib", self._sources, self._sources) > DOMINANT * covariance.diagonal
+        if sources and (sources >= size or dominant.any() or not self.regular.all()):
+            self._dense, self._sources = linalg.Cholesky(_shared(covariance.dense())), self._sources[:, :0]
             self.regular = ~self._dense.dependent.any(axis=0)
 
+    def gram(self, matrix: Floats) -> Floats:
+        """matrix.T V^-1 matrix."""
+        sources = self._sources.shape[1]
+        gram = linalg.gram(self._whiten_own(self._sources, matrix))
+        if not sources:
+            return gram
+        linalg.diagonal(gram)[:sources] += 1
+        absorbed = linalg.Cholesky(gram[:sources, :sources]).whiten(gram[:sources, sources:])
+        result = linalg.gram(absorbed)
+        return np.subtract(gram[sources:, sources:], result, out=result)
+
     def whiten(self, matrix: Floats) -> Floats:
-        if self._dense is not None:
-            return self._dense.whiten(matrix)
-        if self._sources is None:
-            return self._whiten_own(matrix)
-        # Each source is a nuisance parameter: fit it, take it out, and add its penalty as a row.
-        size, sources, _ = self._sources.shape
-        result = np.empty((size + sources, *matrix.shape[1:]))
-        own = self._whiten_own(matrix, result[:size])
-        pulls = result[size:] = linalg.product(self._source_gain, own)
-        own -= linalg.product(self._sources, pulls)
-        return result
+        """A matrix with that same gram, to more digits: the sources are fitted, taken out, and add their penalty."""
+        own = self._whiten_own(matrix)
+        if not self._sources.size:
+            return own
+        sources, gain = self._nuisance
+        pulls = linalg.product(gain, own)
+        return np.concatenate([own - linalg.product(sources, pulls), pulls])
+
+    @cached_property
+    def _nuisance(self) -> tuple[Floats, Floats]:
+        sources = self._whiten_own(self._sources)
+        normal = linalg.gram(sources)
+        linalg.diagonal(normal)[:] += 1
+        factor = linalg.Cholesky(normal)
+        return sources, factor.unwhiten(factor.whiten(linalg.transpose(sources)))
 
     def _factorise(self, covariance: Covariance) -> Mask:
-        layout = self._layout
+        layout, core = self._layout, len(self._layout.core)
         entries = _shared(np.concatenate([covariance.diagonal, *(values for *_, values in covariance.pairs)]))
-        self._scale = 1 / np.sqrt(entries[: len(covariance.diagonal), None])
-        regular: Mask = np.isfinite(self._scale).all(axis=(0, 1))
-        if core := len(layout.core):
-            corner, edge = (
-                (part @ entries).reshape(core, -1, entries.shape[1]) for part in (layout.corner, layout.edge)
-            )
-            self._edge = edge * linalg.transpose(self._scale[layout.leaves])
-            self._core = linalg.Cholesky(corner - linalg.gram(linalg.transpose(self._edge)))
-            # The subtraction may leave only rounding, which the factorisation cannot know.
-            left = linalg.diagonal(self._core.lower) ** 2
-            regular = regular & (left > linalg.SINGULAR * linalg.diagonal(corner)).all(axis=0)
-        if covariance.columns.size:
-            self._sources = self._whiten_own(covariance.columns)
-            normal = linalg.gram(self._sources)
-            linalg.diagonal(normal)[:] += 1
-            factor = linalg.Cholesky(normal, singular=1e-8)
-            self._source_gain = factor.unwhiten(factor.whiten(linalg.transpose(self._sources)))
-            regular = regular & ~factor.dependent.any(axis=0)
-        return regular
+        self._scale = 1 / np.sqrt(entries[: len(covariance.diagonal)])
+        regular: Mask = np.isfinite(self._scale).all(axis=0)
+        if not core:
+            return regular
+        edge = (layout.edge @ entries) * self._scale[layout.leaves.ravel()]
+        corner = layout.corner @ entries - layout.fill @ (edge[layout.sharing[0]] * edge[layout.sharing[1]])
+        self._edge = edge.reshape(*layout.leaves.shape, -1)
+        self._core = linalg.Cholesky(corner.reshape(core, core, -1), reference=entries[layout.core])
+        return regular & ~self._core.dependent.any(axis=0)
 
-    def _whiten_own(self, matrix: Floats, out: Floats | None = None) -> Floats:
-        result: Floats = np.multiply(matrix, self._scale, out=out)
-        core, leaves = self._layout.core, self._layout.leaves
-        if len(core):
-            result[core] = self._core.whiten(matrix[core] - linalg.product(self._edge, result[leaves]))
+    def _whiten_own(self, *matrices: Floats) -> Floats:
+        """The matrices side by side, whitened by all of V but the sources."""
+        if self._dense is not None:
+            return self._dense.whiten(matrices[-1])
+        size, _, batch = matrices[-1].shape
+        ends = np.cumsum([matrix.shape[1] for matrix in matrices])
+        result = np.empty((size, ends[-1], batch))
+        for matrix, end in zip(matrices, ends, strict=True):
+            np.multiply(matrix, self._scale[:, None], out=result[:, end - matrix.shape[1] : end])
+        if len(core := self._layout.core):
+            rest = result[core] / self._scale[core, None]
+            for row, edge, leaves in zip(rest, self._edge, self._layout.leaves, strict=True):
+                row -= np.einsum("lb,lcb->cb", edge, result[leaves])
+            result[core] = self._core.whiten(rest)
         return result
 
 

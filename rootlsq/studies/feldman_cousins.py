@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from rootlsq.arrays import Floats, Ints
-from rootlsq.fitter.iteration import TOY_TOLERANCE, Status, solve
+from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
@@ -37,19 +37,22 @@ class _Trials:
     def __call__(self, task: tuple[int, range]) -> Ints:
         """How many toys are fitted, are at least as extreme as the data, and come out negative."""
         point, toys = task
-        size = self.model.batch_size
-        statistic = np.concatenate([self._block(point, first // size, toys.stop - first) for first in toys[::size]])
+        statistic = self._statistic(point, toys)
         extreme = np.maximum(statistic, 0) >= self.observed[point] * (1 - TIE / 10) - TIE
         return np.array([np.isfinite(statistic).sum(), extreme.sum(), (statistic < -TIE).sum()])
 
-    def _block(self, point: int, block: int, count: int) -> Floats:
-        truth = np.repeat(self.truths[:, [point]], self.model.batch_size, axis=1)
-        y = observe(self.model, truth, stream(self.seed, block))[:, :count]
-        truth, target = truth[:, :count], np.full((1, y.shape[1]), self.values[point])
-        free = solve(self.model, y, truth, tolerance=TOY_TOLERANCE, with_errors=False)
+    def _statistic(self, point: int, toys: range) -> Floats:
+        size, truth, target = (
+            self.model.batch_size,
+            self.truths[:, [point]],
+            np.full((1, len(toys)), self.values[point]),
+        )
+        streams = (stream(self.seed, first // size) for first in toys[::size])
+        y = np.hstack([observe(self.model, truth.repeat(size, axis=1), random) for random in streams])[:, : len(toys)]
+        free = solve(self.model, y, truth, guess=truth, tolerance=TIE / 10, with_errors=False)
         held = None if self.renewed else np.concatenate([free.x, target])
-        start = np.concatenate([truth, target])
-        tied = solve(self.pinned, y, start, held=held, tolerance=TOY_TOLERANCE, with_errors=False)
+        start = np.concatenate([truth, target[:, :1]])
+        tied = solve(self.pinned, y, start, guess=start, held=held, tolerance=TIE / 10, with_errors=False)
         converged = (free.status == Status.CONVERGED) & (tied.status == Status.CONVERGED)
         return np.subtract(tied.chi2, free.chi2, out=np.full(len(converged), np.nan), where=converged)
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -11,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rootlsq.arrays import Floats
-from rootlsq.errors import ConvergenceError, InputError, listing
-from rootlsq.fitter.iteration import TOY_TOLERANCE, Status, solve
+from rootlsq.errors import InputError, listing
+from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import minimise, p_value
 from rootlsq.fitter.truth import nominal_truth
 from rootlsq.model.model import Display, Model
@@ -20,7 +19,9 @@ from rootlsq.studies.generation import observe, smeared_truth, stream
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
-BLOCKS_PER_CHUNK = 8
+BLOCKS_PER_CHUNK = 16
+# The last step, in sigma. It is still taken, which leaves about a tenth of it.
+TOLERANCE = 0.01
 _GENERAL = ("toy", "status", "iterations", "chi2", "ndf", "p_value")
 _SUFFIXES = ("", "_error", "_truth", "_pull")
 
@@ -43,10 +44,11 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class ToyStudy:
-    """Toy k depends on the seed and k alone, as its whole block is always generated and fitted."""
+    """Toy k depends on the seed and k alone, to the last bit, as its whole chunk is always generated and fitted."""
 
     model: Model
     truth: Floats
+    gain: Floats  # d(unknowns)/dy at the truth, for a first step that all toys share
     seed: int
     warnings: tuple[str, ...]
 
@@ -54,35 +56,46 @@ class ToyStudy:
     def of(cls, model: Model, seed: int) -> "ToyStudy":
         """Refuses, with the cause, an analysis in which every toy would fail."""
         model, truth, warnings = nominal_truth(model)
-        expected = observe(model, truth, stream(seed, 0))[:, 0]
-        if impossible := [name for name, y in zip(model.observables, expected, strict=True) if np.isnan(y)]:
+        example = observe(model, truth, stream(seed, 0))[:, 0]
+        if impossible := [name for name, y in zip(model.observables, example, strict=True) if np.isnan(y)]:
             raise InputError(f"the parameters' truth expects a negative count for {listing(impossible)}")
-        with suppress(ConvergenceError):
-            minimise(replace(model, measured=model.expected(truth)[:, 0]), truth)
-        return cls(model, truth, seed, tuple(warnings))
+        minimum = minimise(replace(model, measured=model.expected(truth)[:, 0]), truth)
+        return cls(model, truth, minimum.gain(minimum.root.T), seed, tuple(warnings))
 
     def chunks(self, first: int, stop: int) -> list[range]:
-        size = BLOCKS_PER_CHUNK * self.model.batch_size
-        return [range(*ends) for ends in pairwise([first, *range(first - first % size + size, stop, size), stop])]
+        edges = [first]
+        while edges[-1] < stop:
+            edges.append(min(self._blocks(edges[-1]).stop * self.model.batch_size, stop))
+        return [range(*ends) for ends in pairwise(edges)]
 
     def __call__(self, toys: range) -> Columns:
-        size = self.model.batch_size
-        blocks = [self._block(block) for block in range(toys.start // size, -(-toys.stop // size))]
-        wanted = slice(toys.start % size, toys.start % size + len(toys))
-        return {name: np.concatenate([block[name] for block in blocks])[wanted] for name in blocks[0]}
+        """The columns of one of the `chunks`."""
+        blocks = self._blocks(toys.start)
+        first = blocks.start * self.model.batch_size
+        columns = self._fit(first, *self.generate(blocks))
+        return {name: column[toys.start - first : toys.stop - first] for name, column in columns.items()}
 
-    def generate(self, block: int) -> tuple[Floats, Floats]:
-        """The truths and the data of a block."""
-        random = stream(self.seed, block)
-        truth = smeared_truth(self.model, self.truth, random)
-        return truth, observe(self.model, truth, random)
+    def generate(self, blocks: range) -> tuple[Floats, Floats]:
+        """The truths and the data."""
+        truths, data = [], []
+        for random in (stream(self.seed, block) for block in blocks):
+            truths.append(smeared_truth(self.model, self.truth, random))
+            data.append(observe(self.model, truths[-1], random))
+        return np.hstack(truths), np.hstack(data)
+
+    def _blocks(self, toy: int) -> range:
+        """Those in the chunk of a toy. The first chunks are short, so that a short study is quick."""
+        block = toy // self.model.batch_size
+        count = min(1 << max(block.bit_length() - 1, 0), BLOCKS_PER_CHUNK)
+        return range(block - block % count, block - block % count + count)
 
     @np.errstate(all="ignore")
-    def _block(self, block: int) -> Columns:
-        model = self.model
-        truth, y = self.generate(block)
-        start = np.concatenate([truth[: model.unknowns], np.repeat(model.start[model.unknowns :, None], y.shape[1], 1)])
-        solution = solve(model, y, start, tolerance=TOY_TOLERANCE)
+    def _fit(self, first: int, truth: Floats, y: Floats) -> Columns:
+        model, start = self.model, truth.copy()
+        start[model.unknowns :] = model.start[model.unknowns :, None]
+        guess = start.copy()
+        guess[: model.unknowns] += self.gain @ (y - model.expected(start))
+        solution = solve(model, y, start, guess=guess, tolerance=TOLERANCE)
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
         # A failed toy keeps its truth, but nothing that could pass for a result.
         blank = np.where(status == Status.CONVERGED, 0, np.nan)
@@ -93,7 +106,7 @@ class ToyStudy:
         )
         truth = model.snapped(truth)
         general = (
-            block * model.batch_size + np.arange(model.batch_size, dtype=np.int64),
+            first + np.arange(len(status), dtype=np.int64),
             status.astype(np.int32),
             solution.iterations.astype(np.int32),
             chi2,

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -111,17 +111,16 @@ def run_toys(
         displays,
         warnings,
     )
-    run = partial(
-        completed, study, workers=None if workers is None else whole("workers", workers, 1), executor=executor
-    )
+    workers = None if workers is None else whole("workers", workers, 1)
 
     if output is None:
-        toys = _in_memory(study, info, run)
+        toys = _in_memory(study, info, workers, executor)
     else:
         folder = ToyFolder(Path(output), info, (part, parts))
-        summary = (
-            summarise([folder.path], whole=False) if _claim(folder, resume) else _on_disk(study, folder, run, resume)
-        )
+        if _claim(folder, resume):
+            summary = summarise([folder.path], whole=False)
+        else:
+            summary = _on_disk(study, folder, resume, workers, executor)
         summary.save(folder.folder / "summary.json")
         toys = Toys(summary, [folder.path.resolve()])
     for warning in toys.summary.warnings[len(analysis._reading.warnings) :]:
@@ -129,9 +128,12 @@ def run_toys(
     return toys
 
 
-def _in_memory(study: ToyStudy, info: RunInfo, run: Callable[..., Any]) -> Toys:
+def _in_memory(study: ToyStudy, info: RunInfo, workers: int | None, executor: Any) -> Toys:
     chunks, done, tally = study.chunks(info.first, info.stop), {}, Tally(info)
-    with progress("Toys", info.stop - info.first) as advance, closing(run(chunks)) as outcomes:
+    with (
+        progress("Toys", info.stop - info.first) as advance,
+        closing(completed(study, chunks, workers, executor)) as outcomes,
+    ):
         for chunk, columns in outcomes:
             done[chunk] = columns
             advance(len(chunk))
@@ -141,27 +143,35 @@ def _in_memory(study: ToyStudy, info: RunInfo, run: Callable[..., Any]) -> Toys:
     return Toys(tally.summary(), columns)
 
 
-def _on_disk(study: ToyStudy, folder: ToyFolder, run: Callable[..., Any], resume: bool) -> ToySummary:
+def _on_disk(study: ToyStudy, folder: ToyFolder, resume: bool, workers: int | None, executor: Any) -> ToySummary:
     """Chunks are saved as they end, in any order, and go into the tree in theirs."""
     info, tally = folder.info, Tally(folder.info)
     chunks = study.chunks(info.first, info.stop)
     saved = {chunk for chunk in chunks if resume and folder.has(chunk)}
+    # Only local workers are sure to see the folder. It is a much faster way back than their pipe.
+    work = study if executor else partial(_run_and_save, study, folder, os.getpid())
     with (
         folder.tree() as append,
         progress("Toys", info.stop - info.first) as advance,
-        closing(run([chunk for chunk in chunks if chunk not in saved])) as outcomes,
+        closing(completed(work, [chunk for chunk in chunks if chunk not in saved], workers, executor)) as outcomes,
     ):
         for chunk in chunks:
             columns = None
             while chunk not in saved:
                 ended, columns = next(outcomes)
-                folder.save(ended, columns)
+                if executor and columns:
+                    folder.save(ended, columns)
                 saved.add(ended)
             columns = columns or folder.load(chunk) or study(chunk)
             append(columns)
             tally.add(columns)
             advance(len(chunk))
     return tally.summary()
+
+
+def _run_and_save(study: ToyStudy, folder: ToyFolder, parent: int, chunk: range) -> Columns | None:
+    folder.save(chunk, columns := study(chunk))
+    return columns if os.getpid() == parent else None
 
 
 def _claim(folder: ToyFolder, resume: bool) -> bool:

@@ -5,9 +5,11 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, TypeVar
+
+import numpy as np
 
 from rootlsq.errors import InputError
 
@@ -21,7 +23,7 @@ _worker = threading.local()
 
 def completed(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None, executor: Any
-) -> Iterator[tuple[Task, Outcome]]:
+) -> Generator[tuple[Task, Outcome], None, None]:
     """Each task with its outcome, as it ends.
 
     BLAS keeps to one thread everywhere: threads would fight the workers, and change the last bits.
@@ -36,7 +38,7 @@ def completed(
             yield from _submitted(function, pending, *_adapted(executor))
         while pending and (workers or 1) == 1:
             task, began = pending.popleft(), time.perf_counter()
-            outcome = function(task)
+            outcome = _in_kept_memory(function, task)
             if workers is None and (time.perf_counter() - began) * len(pending) > WORTH_WORKERS:
                 from loky import cpu_count  # it knows the limits of containers and batch slots
 
@@ -115,4 +117,11 @@ def _run(payload: bytes, task: Any) -> Any:
     if getattr(_worker, "payload", None) != payload:  # keep the model, with all that it has compiled
         _worker.function, _worker.payload = cloudpickle.loads(payload), payload
     with threadpool_limits(1):
-        return _worker.function(task)
+        return _in_kept_memory(_worker.function, task)
+
+
+def _in_kept_memory(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    # glibc keeps free memory only up to twice the largest block that it has seen freed. Without this
+    # one, it would return the batch's arrays to the system at every step, and fault them in again.
+    np.empty(31 * 2**20, np.uint8)
+    return function(task)

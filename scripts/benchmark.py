@@ -25,7 +25,7 @@ from rootlsq.studies.toys import ToyStudy
 
 TOP = Path(__file__).resolve().parents[1]
 PAPER, DOUBLE_TAGS = TOP / "data" / "d0_mixing.toml", TOP / "tests" / "data" / "double_tags.toml"
-# In sigma. The peers renew V only twice, and Minuit stops about 0.01 sigma from the minimum.
+# In sigma. Each of the three stops within about 0.02 of the minimum.
 AGREEMENT = 0.05
 
 
@@ -133,8 +133,8 @@ def main(fits: tuple[Path, ...], many: int, only: str | None) -> None:
     if only != "processes":
         with threadpool_limits(1):
             agree = [
-                compare("The paper's study", rootlsq.load(PAPER), peers.d0_mixing(), 200_000, 100),
-                compare("Double tags, 63 yields", rootlsq.Analysis(**tags), peers.double_tags(tags), 20_000, 40),
+                compare("The paper's study", rootlsq.load(PAPER), peers.d0_mixing(), 400_000, 100),
+                compare("Double tags, 63 yields", rootlsq.Analysis(**tags), peers.double_tags(tags), 40_000, 40),
                 compare("Double tags, 630 yields", rootlsq.Analysis(**large), peers.double_tags(large), 400, 3),
             ]
         if not all(agree):

@@ -4,7 +4,7 @@ Nothing here uses rootlsq, so agreement with it means something.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,6 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import least_squares
 
 Array = NDArray[np.float64]
-RENEWALS = 2  # of V after the first minimisation
 
 
 @dataclass(frozen=True)
@@ -28,26 +27,32 @@ class Problem:
         whiten = solve_triangular(np.linalg.cholesky(self.covariance(held, y)), np.eye(len(y)), lower=True)
         return lambda m: whiten @ (y - self.expected(m))
 
+    def renewed(self, y: Array, latest: Callable[[], Array], steps: Array) -> Iterator[Callable[[Array], Array]]:
+        """The residuals to minimise. V is renewed twice, and further while that moves the fit by 0.02 sigma."""
+        for count in range(20):
+            yield self.residuals(held := latest(), y)
+            if count >= 2 and np.all(abs(latest() - held) < 0.02 * steps):
+                return
+
 
 def by_iminuit(problem: Problem, y: Array, start: Array, steps: Array) -> tuple[Array, Array]:
     def chi2(m: Array) -> float:
         r = residuals(m)
         return float(r @ r)
 
-    minuit = Minuit(chi2, start)  # type: ignore[arg-type]
+    minuit = Minuit(chi2, start)
     minuit.errors = steps
-    for _ in range(1 + RENEWALS):
-        residuals = problem.residuals(np.array(minuit.values), y)
+    for residuals in problem.renewed(y, lambda: np.array(minuit.values), steps):  # noqa: B007 (chi2 uses it)
         minuit.migrad()
     minuit.hesse()
     return np.array(minuit.values), np.array(minuit.errors)
 
 
 def by_least_squares(problem: Problem, y: Array, start: Array, steps: Array) -> tuple[Array, Array]:
-    m = start
-    for _ in range(1 + RENEWALS):
-        found = least_squares(problem.residuals(m, y), m, method="lm", x_scale=steps)
-        m = found.x
+    m = start.copy()
+    for residuals in problem.renewed(y, m.copy, steps):
+        found = least_squares(residuals, m, method="lm", x_scale=steps)
+        m[:] = found.x
     scaled = found.jac * steps
     return m, steps * np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled)))
 
@@ -74,7 +79,7 @@ def d0_mixing() -> Problem:
     def covariance(m: Array, y: Array) -> Array:
         mu = expected(m)
         errors = np.array([0.00018, 0.000081, 0.1693 if mu[12] > y[12] else 0.1937, 0.0019, 0.0012, 0.00018, 0.0034])
-        return np.diag(np.concatenate([mu[:10], errors**2])) + relative * np.outer(mu, mu)
+        return np.asarray(np.diag(np.concatenate([mu[:10], errors**2])) + relative * np.outer(mu, mu))
 
     return Problem(expected, covariance)
 

@@ -3,6 +3,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 import hist
@@ -30,8 +31,8 @@ LEAKS = {
 }
 
 
-def histogram(entries: Mapping[tuple[str, ...], float], *axes: Sequence[str]) -> hist.Hist:  # type: ignore[type-arg]
-    result = hist.Hist(*(hist.axis.StrCategory(list(labels)) for labels in axes))
+def histogram(entries: Mapping[Any, float], *axes: Sequence[str]) -> Any:
+    result: Any = hist.Hist(*(hist.axis.StrCategory(list(labels)) for labels in axes))
     for labels, value in entries.items():
         result[labels] = value
     return result
@@ -48,7 +49,7 @@ def main(path: Path) -> None:
     with uproot.recreate(path) as file:
         file["yields"] = histogram({(name,): row[0] for name, row in SELECTIONS.items()}, names)
         file["efficiency"] = histogram({(name, name): row[1] for name, row in SELECTIONS.items()}, names, names)
-        file["background_efficiency"] = histogram({**LEAKS}, [background for background, _ in LEAKS], names)
+        file["background_efficiency"] = histogram(LEAKS, [background for background, _ in LEAKS], names)
         file["particles"] = histogram(particles, names, ["tracking", "pi0", "KS"])
 
 

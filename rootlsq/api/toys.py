@@ -156,7 +156,7 @@ def _on_disk(study: ToyStudy, folder: ToyFolder, resume: bool, workers: int | No
         closing(completed(work, [chunk for chunk in chunks if chunk not in saved], workers, executor)) as outcomes,
     ):
         for chunk in chunks:
-            columns = None
+            columns: Columns | None = None
             while chunk not in saved:
                 ended, columns = next(outcomes)
                 if executor and columns:

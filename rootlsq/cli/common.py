@@ -5,8 +5,9 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from logging.handlers import MemoryHandler
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias
 
 import click
 
@@ -16,7 +17,7 @@ from rootlsq.writers.json_files import as_json
 
 NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+Decorator: TypeAlias = Callable[[Callable[..., None]], Callable[..., None]]
 PATH = click.Path(path_type=Path)
 
 
@@ -24,12 +25,10 @@ class Command(click.Command):
     """Ends each failure with its message and its exit status, and with no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        log = logging.StreamHandler()
-        log.setFormatter(logging.Formatter("rootlsq: warning: %(message)s"))
-        logging.getLogger("rootlsq").addHandler(log)
         resumable = " Finished toys are kept: go on with --resume." * ("resume" in ctx.params)
         try:
-            return super().invoke(ctx)
+            with _warnings_on_stderr(reported=sys.stdout.isatty() and not ctx.params.get("json")):
+                return super().invoke(ctx)
         except InputError as error:
             message, status = str(error), AT_FAULT
         except ConvergenceError as error:
@@ -42,10 +41,25 @@ class Command(click.Command):
             message, status = f"the workers keep dying, perhaps for lack of memory.{resumable}", AT_FAULT
         except KeyboardInterrupt:
             message, status = f"interrupted.{resumable}", INTERRUPTED
-        finally:
-            logging.getLogger("rootlsq").removeHandler(log)
         click.echo(f"rootlsq: {message}", err=True)
-        ctx.exit(status)
+        raise click.exceptions.Exit(status)
+
+
+@contextmanager
+def _warnings_on_stderr(reported: bool) -> Iterator[None]:
+    """If the user will see the warnings in a report, they are logged only should that not come."""
+    stream = logging.StreamHandler()
+    stream.setFormatter(logging.Formatter("rootlsq: warning: %(message)s"))
+    log = MemoryHandler(10**6 if reported else 1, logging.CRITICAL, stream, flushOnClose=False)
+    logging.getLogger("rootlsq").addHandler(log)
+    try:
+        yield
+    except BaseException:
+        log.flush()
+        raise
+    finally:
+        logging.getLogger("rootlsq").removeHandler(log)
+        log.close()
 
 
 def show(text: str) -> None:
@@ -60,8 +74,8 @@ def report(result: Result, json: bool = False) -> None:
     show(as_json(result) if json else str(result))
 
 
-def options(*decorators: Callable[[_Function], _Function]) -> Callable[[_Function], _Function]:
-    def decorate(function: _Function) -> _Function:
+def options(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):
             function = decorator(function)
         return function
@@ -69,14 +83,14 @@ def options(*decorators: Callable[[_Function], _Function]) -> Callable[[_Functio
     return decorate
 
 
-def label_option(default: str = "") -> Any:
+def label_option(default: str = "") -> Decorator:
     text = 'Text in the corner of each figure, such as "BESIII\\nPreliminary".'
     return click.option("--label", default=default, callback=lambda _, __, value: value.replace("\\n", "\n"), help=text)
 
 
 json_option = click.option("--json", is_flag=True, help="Print only JSON, in the units of the formulas.")
 expected_option = click.option("--expected", is_flag=True, help="Use the data expected at the truth.")
-running_options: Any = options(
+running_options = options(
     click.option("--seed", default=1, show_default=True),
     click.option("--workers", type=int, help="Local processes.  [default: all cores, for a long run]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),

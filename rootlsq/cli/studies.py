@@ -20,7 +20,7 @@ def _job(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, 
     return int(match[1]), int(match[2])
 
 
-toy_options: Any = common.options(
+toy_options = common.options(
     click.option("-n", default=10_000, show_default=True, help="Toys in the whole study."),
     click.option("--output", type=PATH, metavar="DIR", help="[default: results, or results/job_I for a job]"),
     click.option("--no-plots", is_flag=True, help="Draw no figure."),

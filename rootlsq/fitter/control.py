@@ -62,7 +62,7 @@ class Damping:
     def _lost(self, here: Linearisation) -> Mask:
         """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect."""
         faded = (here.system.precision < 1e-6 * self.precision) & ~here.model.at_bound(here.x)
-        return ~here.sound | faded.any(axis=0)
+        return np.asarray(~here.sound | faded.any(axis=0))
 
     def advance(self, here: Linearisation) -> Floats:
         """The next values of the unknowns. After a failed step they are the old ones, with more damping."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import ConvergenceError, InputError, listing
 from rootlsq.fitter.iteration import Solution, Status
 from rootlsq.fitter.linearisation import Linearisation
@@ -29,9 +29,9 @@ def failure(model: Model, y: Floats, solution: Solution) -> InputError | Converg
     if (abs(here.system.violations) > 1e-6).any() and (cause := _contradiction(here, x)):
         return InputError(cause)
     # Undetermined only where the fit got stuck is a failure of the fit, not of the input.
-    if status == Status.UNDETERMINED or undetermined(model, y, model.start[:, None] * 1.1 + 1e-3, solution.sides):
-        if cause := undetermined(model, y, x, solution.sides):
-            return InputError(cause)
+    cause = _undetermined(model, y, x, solution.sides)
+    if cause and (status == Status.UNDETERMINED or _undetermined(model, y, _nudged(model), solution.sides)):
+        return InputError(cause)
 
     shift = here.newton.shift
     moving = np.argsort(-abs(shift[:, 0]) * np.sqrt(here.system.precision[:, 0]))[:4]
@@ -81,7 +81,7 @@ def _not_finite(model: Model, x: Floats) -> str | None:
 
 
 @np.errstate(all="ignore")
-def undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | None:
+def _undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | None:
     """The unknowns that can change at x without changing any prediction or constraint."""
     system = Linearisation(model, y, x, lambda _: sides).system
     scale = 1 / np.sqrt(system.precision[:, 0])
@@ -102,10 +102,10 @@ def undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | Non
     return None
 
 
-def without_effect(model: Model, x: Floats) -> Floats:
+def without_effect(model: Model, x: Floats) -> Mask:
     """Which unknowns have no derivative but rounding, as N has in N*B/N."""
-    effects = (function.significant_jacobian(x).any(axis=(0, 2)) for function in (model.expected, model.constraints))
-    return np.asarray(~np.logical_or(*effects))
+    predicted, constrained = (f.significant_jacobian(x).any(axis=(0, 2)) for f in (model.expected, model.constraints))
+    return np.asarray(~(predicted | constrained))
 
 
 def _singular_covariance(here: Linearisation) -> str:
@@ -141,7 +141,7 @@ def _contradiction(here: Linearisation, x: Floats) -> str | None:
         return np.asarray(model.constraints.expand(trial)[..., 0] / errors[:, None])
 
     unmet, bounded = abs(system.violations[:, 0]), False
-    starts = (x[:, 0], model.start, model.start * 1.1 + 1e-3) if model.unknowns else ()
+    starts = (x[:, 0], model.start, _nudged(model)[:, 0]) if model.unknowns else ()
     for start in (np.clip(start[: model.unknowns] * scale, lower, upper) for start in starts):
         try:
             found = least_squares(
@@ -164,6 +164,14 @@ def _contradiction(here: Linearisation, x: Floats) -> str | None:
         else f"constraint '{names[0]}' cannot hold"
     )
     return f"the {cause}{' within the bounds' if bounded else ''}. Correct or remove {'one' if names[1:] else 'it'}."
+
+
+def _nudged(model: Model) -> Floats:
+    """A point near the start, off any special place that the start may be."""
+    x = model.start[:, None].copy()
+    unknown, pattern = x[: model.unknowns], np.linspace(0.05, 0.15, model.unknowns)[:, None]
+    unknown += pattern * np.where(unknown == 0, 1, unknown)
+    return x
 
 
 def _variables_of(model: Model, node: Node) -> list[int]:

@@ -132,7 +132,7 @@ class _Iteration:
         if count == 1:
             status[~here.finite] = Status.NOT_FINITE
             status[~here.sound & ~here.weights.regular] = Status.SINGULAR_COVARIANCE
-        violated = (abs(here.system.violations) > min(self.tolerance, 1e-4) + here.noise).any(axis=0)
+        violated = abs(here.system.violations).max(axis=0, initial=0) > min(self.tolerance, 1e-4) + here.noise
         status[settled] = np.where(violated[settled], Status.CONTRADICTION, Status.CONVERGED)
 
         if (done := status != _RUNNING).any():

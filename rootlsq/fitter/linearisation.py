@@ -53,7 +53,7 @@ class Linearisation:
         self.curved = linalg.apply(system.normal, self.newton.shift)
         self.length2 = linalg.dot(self.newton.shift, self.curved)  # of the full step, in sigma
         self.finite = np.isfinite(self.length2 + system.chi2 + system.precision.sum(0) + system.violations.sum(0))
-        self.sound = self.finite & self.weights.regular
+        self.sound: Mask = self.finite & self.weights.regular
 
         own = self.covariance.diagonal
         digits = linalg.dot(self.x**2, system.precision) + linalg.dot(y**2, np.where(own > 0, 1 / own, 0))
@@ -65,11 +65,8 @@ class Linearisation:
     def settled(self, tolerance: float) -> Mask:
         """Whether the full step is negligible, both for the fit and for the constraints."""
         mended = abs(linalg.apply(self.system.borders, self.newton.shift)).max(axis=0, initial=0)
-        return (
-            self.sound
-            & (self.length2 <= (tolerance + self.noise) ** 2)
-            & (mended <= min(tolerance, 1e-4) / 100 + self.noise)
-        )
+        short = self.length2 <= (tolerance + self.noise) ** 2
+        return np.asarray(self.sound & short & (mended <= min(tolerance, 1e-4) / 100 + self.noise))
 
     def at(self, trial: Floats) -> tuple[Floats, Floats]:
         """The whitened residuals and scaled violations at other values of the unknowns, with V held."""

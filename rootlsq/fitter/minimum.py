@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import listing
 from rootlsq.fitter import diagnosis
 from rootlsq.fitter.iteration import Solution, Status, solve
@@ -16,7 +16,7 @@ from rootlsq.model.model import Model
 from rootlsq.model.own_errors import LEAST_VARIANCE
 
 
-def p_value(chi2: Floats, ndf: Floats) -> Floats:
+def p_value(chi2: Floats, ndf: Ints) -> Floats:
     return np.where(ndf > 0, special.chdtrc(np.maximum(ndf, 1), chi2), np.nan)
 
 
@@ -90,16 +90,14 @@ def health(minimum: Minimum) -> list[str]:
     model, own = minimum.model, minimum.model.own_errors
     classes = own.classes(own.variances(minimum.point, minimum.sides))[:, 0]
     empty = own.poisson & (classes < 2 * LEAST_VARIANCE)
-    findings = (
-        (
-            [model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))],
-            "{} is at its bound, so the errors are not to be trusted; scan it, or use Feldman-Cousins",
-        ),
-        (minimum.repeated, "the constraint {} repeats others or always holds, and does not count in ndf"),
-        (
-            [model.observables[i] for i in np.flatnonzero(empty)],
-            "the fit expects no events in {} (beyond those it contains), or a negative number. Errors that "
-            "rest on that Poisson variance are not to be trusted; scan with V renewed",
-        ),
-    )
-    return [text.format(listing(names)) for names, text in findings if names]
+    warnings = []
+    if names := listing(model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))):
+        warnings.append(f"{names} is at its bound, so the errors are not to be trusted; scan it")
+    if names := listing(minimum.repeated):
+        warnings.append(f"the constraint {names} repeats others or always holds, and does not count in ndf")
+    if names := listing(model.observables[i] for i in np.flatnonzero(empty)):
+        warnings.append(
+            f"the fit expects no events in {names} (beyond those that it contains), or a negative number. "
+            "Errors that rest on that Poisson variance are not to be trusted; scan with V renewed"
+        )
+    return warnings

@@ -86,7 +86,7 @@ class System:
         size, _, batch = self.normal.shape
         root = factor.whiten(np.broadcast_to(np.eye(size)[..., None], (size, size, batch)))
         inflation = np.einsum("ijb,ijb->jb", root, root) * self.precision
-        undetermined = factor.dependent.any(axis=0) | (inflation > INSEPARABLE).any(axis=0)
+        undetermined = ~factor.regular | (inflation > INSEPARABLE).any(axis=0)
         across = linalg.product(borders, linalg.transpose(root))
         schur = Cholesky(linalg.gram(linalg.transpose(across)), REPEATED)
         if len(borders):

@@ -4,6 +4,7 @@ import inspect
 import keyword
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
@@ -158,13 +159,11 @@ class Namespace:
     def _trace(self, function: Callable[..., Any], operands: dict[str, Node]) -> Node:
         """Record what the function does to its arguments; if it needs real numbers, call it each time."""
         tracer = Term(self.graph, ZERO)
-        try:
+        with suppress(Exception):  # a real fault shows again, with its cause, when it is called with numbers
             terms = {name: Term(self.graph, node, tracer.refusals) for name, node in operands.items()}
             node = tracer.wrap(function(**terms))
             if not tracer.refusals:
                 return node
-        except Exception:  # a real fault shows again, with its cause, when it is called with numbers
-            pass
         return self.graph.apply(BlackBox(function, tuple(operands)), *operands.values())
 
 

@@ -87,17 +87,19 @@ class VectorFunction:
         """One sparse product does the mixing and puts each derivative in its place."""
         width = self._unknowns + 1
         distinct: dict[Node, int] = {}
-        rows, columns, outputs = [], [], []
+        rows: list[int] = []
+        columns: list[int] = []
+        outputs: list[int] = []
         for row, gradient in enumerate(self._graph.gradients(self._nodes, self._unknowns)):
             entries = {**gradient, width - 1: self._nodes[row]}
             rows += [row] * len(entries)
             columns += entries.keys()
             outputs += [distinct.setdefault(node, len(distinct)) for node in entries.values()]
-        mixed = self._mixing.tocsc()[:, np.array(rows, int)].tocoo()
+        mixed = self._mixing.tocsc()[:, np.array(rows, np.intp)].tocoo()
         entry = mixed.col
         places = (
-            mixed.row.astype(int) * width + np.array(columns, int)[entry],
-            np.array(outputs, int)[entry],
+            mixed.row.astype(int) * width + np.array(columns, np.intp)[entry],
+            np.array(outputs, np.intp)[entry],
         )
         scatter = sparse.csr_array((mixed.data, places), shape=(len(self) * width, len(distinct)))
         return Program(self._graph, list(distinct), self._panels), scatter

@@ -64,6 +64,7 @@ class Cholesky:
         factor = _lapack_factor(matrix, floor) if self._by_lapack else None
         self._factor = _looped_factor(matrix, floor) if factor is None else factor
         self.dependent: Mask = np.isinf(diagonal(self._factor))
+        self.regular: Mask = ~np.asarray(self.dependent.any(axis=0))
 
     @property
     def lower(self) -> Floats:
@@ -115,10 +116,10 @@ def _looped_factor(matrix: Floats, floor: Floats) -> Floats:
 
 def _lapack_factor(matrix: Floats, floor: Floats) -> Floats | None:
     try:
-        factor = np.linalg.cholesky(matrix.transpose(2, 0, 1)).transpose(1, 2, 0)
+        factor = np.asarray(np.linalg.cholesky(matrix.transpose(2, 0, 1)), float).transpose(1, 2, 0)
     except np.linalg.LinAlgError:
         return None
-    return factor.astype(float, copy=False) if (diagonal(factor) ** 2 > floor).all() else None
+    return factor if (diagonal(factor) ** 2 > floor).all() else None
 
 
 def _batch_first(matrix: Floats) -> Floats:

@@ -70,7 +70,7 @@ class Weights:
         dominant = np.einsum("ikb,ikb->ib", self._sources, self._sources) > DOMINANT * covariance.diagonal
         if sources and (sources >= size or dominant.any() or not self.regular.all()):
             self._dense, self._sources = linalg.Cholesky(_shared(covariance.dense())), self._sources[:, :0]
-            self.regular = ~self._dense.dependent.any(axis=0)
+            self.regular = self._dense.regular
 
     def gram(self, matrix: Floats) -> Floats:
         """matrix.T V^-1 matrix."""
@@ -104,14 +104,14 @@ class Weights:
         layout, core = self._layout, len(self._layout.core)
         entries = _shared(np.concatenate([covariance.diagonal, *(values for *_, values in covariance.pairs)]))
         self._scale = 1 / np.sqrt(entries[: len(covariance.diagonal)])
-        regular: Mask = np.isfinite(self._scale).all(axis=0)
+        regular = np.asarray(np.isfinite(self._scale).all(axis=0))
         if not core:
             return regular
         edge = (layout.edge @ entries) * self._scale[layout.leaves.ravel()]
         corner = layout.corner @ entries - layout.fill @ (edge[layout.sharing[0]] * edge[layout.sharing[1]])
         self._edge = edge.reshape(*layout.leaves.shape, -1)
         self._core = linalg.Cholesky(corner.reshape(core, core, -1), reference=entries[layout.core])
-        return regular & ~self._core.dependent.any(axis=0)
+        return np.asarray(regular & self._core.regular)
 
     def _whiten_own(self, *matrices: Floats) -> Floats:
         """The matrices side by side, whitened by all of V but the sources."""

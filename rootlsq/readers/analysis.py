@@ -4,7 +4,9 @@ import copy
 import hashlib
 import logging
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +14,7 @@ from typing import Any
 
 from rootlsq.errors import InputError, located
 from rootlsq.fitter.truth import nominal_truth
-from rootlsq.readers.assembly import assemble
+from rootlsq.readers.assembly import FORMAT, assemble
 from rootlsq.readers.section import Reading
 from rootlsq.readers.sources.inputs import Inputs
 from rootlsq.readers.text import read_text
@@ -86,7 +88,9 @@ def load(path: str | os.PathLike[str], **sections: Any) -> Analysis:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        raise InputError(f"{path}: this is not valid TOML: {error}.{_odd_character(text, str(error))}") from None
+    if "format" not in content:
+        raise InputError(f"{path}: an analysis file gives its version at the top; add the line: format = {FORMAT}")
     inputs = Inputs(path.parent)
     inputs.checksums[path.name] = (
         "sha256:" + hashlib.sha256(path.read_bytes() if path.is_file() else text.encode()).hexdigest()
@@ -94,6 +98,13 @@ def load(path: str | os.PathLike[str], **sections: Any) -> Analysis:
     analysis = Analysis.__new__(Analysis)
     analysis._build(content | _copied(sections), Reading(inputs), str(path))
     return analysis
+
+
+def _odd_character(text: str, message: str) -> str:
+    """Text pasted from a paper or a slide brings characters that look right and are not."""
+    place = re.search(r"line (\d+), column (\d+)", message)
+    rest = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :] if place else ""
+    return "" if rest[:1].isascii() else f" There stands a {unicodedata.name(rest[0], repr(rest[0]))}; retype it."
 
 
 def _copied(value: Any) -> Any:

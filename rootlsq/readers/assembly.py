@@ -120,7 +120,10 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
         # A Python function is known by its values, as its code does not show what it takes from outside.
         with np.errstate(all="ignore"):
             reading.remember(
-                "functions", model.function(list(model.places.values()))(start[:, None] * 1.01).astype("f4")
+                "functions",
+                model.function(list(model.places.values()))(
+                    start[:, None] * 1.01 + 0.01 * (start[:, None] == 0)
+                ).astype("f4"),
             )
     return model
 
@@ -148,7 +151,7 @@ def _observable_axis(counts: Axis, measurements: tuple[str, ...]) -> Axis:
     labels = counts.known or ()
     # A matrix without labels is about the yields, unless it could as well be about the measurements.
     default = None if len(labels) == len(measurements) else counts.default or measurements
-    return Axis("yield or measurement", labels + measurements, default=default)
+    return Axis("observable", labels + measurements, default=default)
 
 
 def _own_errors(

@@ -54,7 +54,7 @@ class _Trials:
         start = np.concatenate([truth, target[:, :1]])
         tied = solve(self.pinned, y, start, guess=start, held=held, tolerance=TIE / 10, with_errors=False)
         converged = (free.status == Status.CONVERGED) & (tied.status == Status.CONVERGED)
-        return np.subtract(tied.chi2, free.chi2, out=np.full(len(converged), np.nan), where=converged)
+        return np.where(converged, tied.chi2, np.nan) - free.chi2
 
 
 def confidence_curve(

@@ -13,7 +13,8 @@ import numpy as np
 
 from rootlsq.errors import InputError
 
-Task, Outcome = TypeVar("Task"), TypeVar("Outcome")
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
 
 WORTH_WORKERS = 3.0  # seconds of remaining work that pay for starting them
 RESTARTS = 2

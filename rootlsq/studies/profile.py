@@ -74,7 +74,7 @@ class Profile:
         fresh = np.ones(len(deltas), bool)
         while fresh.any():
             improved = np.zeros_like(fresh)
-            for axis, size in enumerate(index.shape):
+            for axis, size in enumerate(map(len, axes)):
                 before, after = (index.take(np.clip(np.arange(size) + k, 0, size - 1), axis).ravel() for k in (-1, 1))
                 for source in (before, after):
                     suspect = np.isnan(deltas) | (deltas > (deltas[before] + deltas[after]) / 2 + 0.05)

@@ -178,7 +178,7 @@ def _probes(profile: Profile, values: Floats) -> Floats:
         best + error * np.arange(-PROBED, PROBED + 0.5, 0.5),
         -best + error * np.arange(-4, 4.5, 0.5),
     )
-    between_bounds = np.linspace(low, high, 101) if math.isfinite(high - low) else []
+    between_bounds = np.linspace(low, high, 101) if math.isfinite(high - low) else near
 
     probes = np.clip(np.concatenate([near, mirrored, between_bounds]), low, high)
     return np.asarray(probes[(probes < values[0]) | (probes > values[-1])])

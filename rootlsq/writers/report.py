@@ -19,10 +19,12 @@ def page_of(result: Result) -> Page:
     raise NotImplementedError(type(result))
 
 
-def measure(value: float, *errors: float, display: Display | None = None, signs: str = PM * 2) -> str:
+def measure(
+    value: float, *errors: float, display: Display | None = None, signs: str = PM * 2, exponent: int | None = None
+) -> str:
     """A value rounded to its errors, in its display units."""
     display = display or Display()
-    number = rounded(value * display.scale, *(error * display.scale for error in errors))
+    number = rounded(value * display.scale, *(error * display.scale for error in errors), exponent=exponent)
     text = number.value + "".join(
         f" {sign}{' ' * (sign == PM)}{error}" for sign, error in zip(signs, number.errors, strict=False)
     )
@@ -80,9 +82,10 @@ def _estimate(estimate: Estimate) -> tuple[str, str, str, str]:
 def _(result: Scan | FeldmanCousins) -> Page:
     method = "Profile scan" if isinstance(result, Scan) else "Feldman-Cousins scan"
     best, display = result.best, result.display
+    up, down = ((end - best) * display.scale for end in (result.upper, result.lower))
     errors = measure(best, result.upper - best, best - result.lower, display=display, signs="+-")
     facts = [
-        f"{result.name} = {errors} at {100 * result.cl:.4g} % CL",
+        f"{result.name} = {errors} at {100 * result.cl:.4g} % CL (unrounded {up:+.3g} {down:+.3g})",
         f"Interval in the units of the formulas: [{result.lower:.6g}, {result.upper:.6g}]",
     ]
     if isinstance(result, FeldmanCousins):
@@ -118,7 +121,7 @@ def _(result: ToySummary) -> Page:
         (
             (
                 name,
-                " " * (pulls.mean >= 0) + measure(pulls.mean, pulls.mean_error),
+                " " * (pulls.mean >= 0) + measure(pulls.mean, pulls.mean_error, exponent=0),
                 measure(pulls.width, pulls.width_error),
                 measure(pulls.coverage, pulls.coverage_error, display=Display(unit="%", scale=100)),
             )

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
@@ -51,7 +52,7 @@ class ToyFolder:
         for abandoned in self.chunks.glob(".*.part"):
             abandoned.unlink(missing_ok=True)
         with whole_or_nothing(self.path, self.chunks) as temporary, recreate(temporary) as file:
-            trees = []
+            trees: list[Any] = []
 
             def append(columns: Columns) -> None:
                 if not trees:

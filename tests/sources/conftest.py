@@ -4,7 +4,6 @@ import pytest
 
 from rootlsq.readers.sources.inputs import Inputs
 from rootlsq.readers.sources.labelled import Axis
-from rootlsq.readers.sources.pyroot_objects import import_root
 
 
 def _reader(folder):
@@ -33,11 +32,3 @@ def read(tmp_path):
 @pytest.fixture
 def read_file(files):
     return _reader(files)
-
-
-@pytest.fixture(scope="session")
-def root():
-    try:
-        return import_root()
-    except ImportError:
-        pytest.skip("ROOT is not installed")

@@ -9,7 +9,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.readers.sources.labelled import Labelled
 from rootlsq.readers.sources.raw import Raw, floats
 
-POISSON = "so as yields these are Poisson"
+POISSON = "so yields are Poisson and all else is exact"
 
 
 def finish(raw: Raw, scale: float, origin: str) -> Labelled:

@@ -53,7 +53,7 @@ def result_of(minimum: Minimum) -> FitResult:
         warnings=tuple(health(minimum) + _undefined(estimates)),
         _unknowns=unknowns,
         _covariance=(root @ spread).T @ (root @ spread),
-        _jacobian=jacobian @ spread,
+        _jacobian=(jacobian @ spread).sorted_indices(),
     )
 
 

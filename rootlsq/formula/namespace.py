@@ -48,7 +48,7 @@ class Namespace:
         self.places: dict[str, Node] = {}  # each formula, after those that it uses
         self._functions: dict[str, tuple[tuple[str, ...], Tree | _Python]] = {}
         self._sizes: dict[str, int] = {}
-        self._pending = set(definitions)
+        self._defined = set(definitions)
         bodies = {}
         for name, definition in definitions.items():
             with located(definition.place):
@@ -60,8 +60,8 @@ class Namespace:
                 continue
             with located(place):
                 self._sizes[name] = self._checked_size(body)
-                for used in _names_in(body, frozenset(arguments)):
-                    if not (used in self.values or used in self._callable() or used == "pi"):
+                for used in _names_in(body, arguments):  # it may never be called, and still must be right
+                    if not (used in self.values or used.endswith("()") or used == "pi"):
                         raise self._unknown(used)
             self._functions[name] = (arguments, body)
 
@@ -95,9 +95,9 @@ class Namespace:
         return [*self._functions, *FUNCTIONS, "integral", PI_CALL]
 
     def _unknown(self, name: str) -> InputError:
-        if name in self._callable():
+        if name in self._callable() or name in self._defined:
             return InputError(f"'{name}' is a function; call it as {name}(...)")
-        return InputError(f"unknown name '{name}'. {suggestion(name, sorted({*self.values, *self._pending}))}")
+        return InputError(f"unknown name '{name}'. {suggestion(name, sorted({*self.values, *self._defined}))}")
 
     def _node(self, body: Tree | _Python, scope: Mapping[str, Node], depth: int) -> Node:
         match body:
@@ -137,7 +137,7 @@ class Namespace:
             with located(f"in {name}()"):
                 return self._node(body, dict(zip(arguments, operands, strict=True)), depth)
         function = np.negative if name == "-" else FUNCTIONS.get(name)
-        if function is None and name in self.values:
+        if function is None and (name in self.values or name in self._defined):
             raise InputError(f"'{name}' is not a function; to multiply, write {name}*(...)")
         if function is None:
             raise InputError(f"unknown function '{name}'. {suggestion(name, self._callable())}")
@@ -183,28 +183,27 @@ def _read(formula: object) -> Tree | _Python:
     return _Python(formula, needs)
 
 
-def _names_in(body: Tree | _Python, hidden: frozenset[str]) -> Iterator[str]:
-    """The values and functions that a formula takes from outside."""
+def _names_in(body: Tree | _Python, hidden: tuple[str, ...]) -> Iterator[str]:
+    """The values that a formula takes from outside, and as "f()" the functions."""
     match body:
         case _Python(_, needs):
-            yield from set(needs.values()) - hidden
+            yield from set(needs.values()).difference(hidden)
         case Name(name) if name not in hidden:
             yield name
         case Call("integral", (integrand, Name(variable), low, high)):
-            yield from _names_in(integrand, hidden | {variable})
+            yield from _names_in(integrand, (*hidden, variable))
             yield from _names_in(Call("-", (low, high)), hidden)
         case Call() | Chain():
-            if isinstance(body, Call) and body.name != "-":
-                yield body.name
+            if isinstance(body, Call):
+                yield f"{body.name}()"
             for child in children(body):
                 yield from _names_in(child, hidden)
 
 
 def _in_order(definitions: Mapping[str, Definition], bodies: Mapping[str, Tree | _Python]) -> list[str]:
+    spelt = {name + "()" * (definition.arguments is not None): name for name, definition in definitions.items()}
     uses = {
-        name: sorted(
-            used for used in set(_names_in(body, frozenset(definitions[name].arguments or ()))) if used in bodies
-        )
+        name: sorted({spelt[used] for used in _names_in(body, definitions[name].arguments or ()) if used in spelt})
         for name, body in bodies.items()
     }
     try:

@@ -1,0 +1,167 @@
+"""Toy studies: the pulls that they must give, and what they do with failures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+import rootlsq
+from rootlsq.fitter.minimum import minimise
+from rootlsq.studies.toys import ToyStudy
+
+
+def assert_sound(toys, ndf, bias=0.1):
+    summary = toys.summary
+    assert (summary.failed, summary.ndf) == (0, ndf)
+    assert summary.mean_chi2 == pytest.approx(ndf, abs=max(0.015 * ndf, 4 * summary.mean_chi2_error))
+    for name, pulls in summary.pulls.items():
+        assert abs(pulls.mean) < bias, name
+        assert pulls.width == pytest.approx(1, abs=0.04), name
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_papers_study(paper, seed):
+    toys = rootlsq.run_toys(paper, 10_000, seed=seed)
+    assert_sound(toys, 8)
+    assert stats.kstest(toys["p_value"], "uniform").pvalue > 1e-3
+    assert toys["delta_truth"].std() == pytest.approx(0.18, rel=0.03)
+    assert_array_equal(toys["r_pull"], (toys["r"] - toys["r_truth"]) / toys["r_error"])
+    pulls = toys.summary.pulls["r"]
+    assert (pulls.mean, pulls.width) == pytest.approx(stats.norm.fit(toys["r_pull"]))
+    assert pulls.coverage == np.mean(abs(toys["r_pull"]) < 1)
+
+
+@pytest.mark.parametrize("poisson", [False, True])
+def test_double_tags(double_tags, poisson):
+    if poisson:
+        double_tags["yields"]["error"] = "poisson"
+    assert_sound(rootlsq.run_toys(rootlsq.Analysis(**double_tags), 10_000), 53)
+
+
+def test_toys_agree_with_single_fits(paper):
+    toys, (_, y) = rootlsq.run_toys(paper, 20), ToyStudy.of(paper._model, 1).generate(range(1))
+    for k in range(20):
+        minimum = minimise(replace(paper._model, measured=y[:, k]))
+        errors = np.linalg.norm(minimum.root, axis=0)
+        assert [toys[f"{name}_error"][k] for name in minimum.model.free] == pytest.approx(errors, rel=2e-3)
+        assert abs(([toys[name][k] for name in minimum.model.free] - minimum.x[:, 0]) / errors).max() < 0.01
+
+
+@pytest.mark.parametrize("correlated", ["t", "i"])
+def test_generated_data_have_the_covariance_of_the_fit(correlated):
+    shifts = np.random.default_rng(1).normal(size=(9, 4)) * 0.01
+    analysis = rootlsq.Analysis(
+        parameters={"n": 2000},
+        modes={"i": "n", "j": "n", "d": "n/5"},
+        backgrounds={"b": {"expected": "n", "error": "n/10"}},
+        yields={
+            "observed": {"i": 1, "j": 1, "d": 1},
+            "efficiency": {"i": 0.7, "j": 0.6, "d": 0.5},
+            "efficiency_covariance": shifts @ shifts.T,
+            "background_efficiency": {"i": {"b": 0.2}, "j": {"b": 0.1}},
+            "background_efficiency_error": {"j": {"b": 0.02}},
+            "contains": {"i": {"d": 2}, "j": {"d": 1}},
+        },
+        measurements={
+            "t": {"value": 1, "error": "n/50", "expected": "n"},
+            "u": {"value": 1, "error": 30, "expected": "n"},
+        },
+        correlations=[{"correlation": {"u": {correlated: -0.4}}}],
+        systematics=[
+            {"relative": {"s": {"i": 0.02, "t": -0.01}}},
+            {"absolute": {"partly": {"j": 30, "u": 30}}, "correlation": {"j": {"u": 0.5}}},
+        ],
+    )
+    model = analysis._model
+    _, y = ToyStudy.of(model, 1).generate(range(40))
+    covariance = model.covariance(model.point(model.start[:, None]), np.zeros((0, 1))).dense()[..., 0]
+    errors = np.sqrt(np.diag(covariance))
+    assert abs((np.cov(y) - covariance) / np.outer(errors, errors)).max() < 0.02
+    assert abs((y.mean(axis=1) - model.expected(model.start[:, None])[:, 0]) / errors).max() < 0.02
+
+
+def test_an_implicit_model():
+    xs, ys = [0, 1.1, 1.9, 3.2, 4], [1.2, 2.9, 5.1, 6.8, 9.3]
+    measurements = {
+        f"{n}{i}": {"value": v, "error": 0.05} for n, vs in (("x", xs), ("y", ys)) for i, v in enumerate(vs)
+    }
+    analysis = rootlsq.Analysis(
+        parameters={"a": 1, "b": {"start": 1, "truth": 2, "spread": 0.1}},
+        measurements=measurements,
+        constraints={f"line{i}": f"y{i} = a + b*x{i}" for i in range(5)},
+    )
+    toys = rootlsq.run_toys(analysis, 8000)
+    assert_sound(toys, 3)
+    assert (toys["b_truth"].mean(), toys["b_truth"].std()) == pytest.approx((2, 0.1), abs=0.005)
+    assert set(toys["a_truth"]) == {1}
+
+
+def test_a_truth_that_breaks_a_constraint_is_moved_and_said_so():
+    analysis = rootlsq.Analysis(
+        parameters={"a": {"start": 0.3, "spread": 0.02}, "b": 0.3, "c": 0.5},
+        measurements={f"m{name}": {"value": 0.3, "error": 0.01, "expected": name} for name in "ab"},
+        constraints={"sum": "a + b = 1", "exact": "c = 0.5"},
+    )
+    toys = rootlsq.run_toys(analysis, 5000)
+    assert toys["a_truth"] + toys["b_truth"] == pytest.approx(1)
+    assert "truth of 'a', 'b' is moved" in toys.summary.warnings[0]
+    assert toys.summary.pulls["a"].width == pytest.approx(1, abs=0.04)
+    assert toys.summary.pulls["c"].entries == 0
+
+
+def test_an_asymmetric_input_has_unit_pulls():
+    measurement = {"value": 0, "error": {"minus": 1, "plus": 3}, "expected": "m"}
+    toys = rootlsq.run_toys(rootlsq.Analysis(parameters={"m": 0}, measurements={"a": measurement}), 10_000)
+    assert np.quantile(toys["m"], [0.1587, 0.8413]) == pytest.approx([-3, 1], abs=0.15)
+
+
+def test_a_fixed_parameter_with_another_truth_biases_the_fit(average):
+    average["parameters"]["offset"] = {"start": 0, "fixed": True, "truth": 0.24}
+    for entry in average["measurements"].values():
+        entry["expected"] = "m + offset"
+    toys = rootlsq.run_toys(rootlsq.Analysis(**average), 5000)
+    assert toys.summary.pulls["m"].mean == pytest.approx(1, abs=0.06)
+    assert "offset" not in toys.keys()  # noqa: SIM118
+
+
+def test_a_spread_keeps_within_the_bounds(average):
+    average["parameters"]["m"] = {"start": 0, "min": 0, "spread": 1}
+    toys = rootlsq.run_toys(rootlsq.Analysis(**average), 5000)
+    assert stats.kstest(toys["m_truth"], "halfnorm").pvalue > 1e-3
+    assert (toys["m"].min(), toys.summary.failed) == (0, 0)
+
+
+def test_failed_toys_are_kept_and_counted():
+    measurements = {"a": {"value": 1, "error": 1, "expected": "sqrt(m)"}}
+    analysis = rootlsq.Analysis(parameters={"m": 1}, measurements=measurements, fit={"max_iterations": 50})
+    toys = rootlsq.run_toys(analysis, 2000)
+    failed = toys["status"] != 0
+    assert_array_equal(toys["toy"], np.arange(2000))
+    assert toys.summary.failed == failed.sum() == pytest.approx(2000 * stats.norm.cdf(-1), rel=0.2)
+    assert np.isnan(toys["m"][failed]).all()
+    assert np.isfinite(toys["m_truth"]).all()
+    assert "toys failed" in toys.summary.warnings[0]
+
+
+def test_a_toy_that_expects_a_negative_count_is_marked():
+    analysis = rootlsq.Analysis(
+        parameters={"n": {"start": 50, "spread": 50}}, modes={"a": "n"}, yields={"observed": [50]}
+    )
+    toys = rootlsq.run_toys(analysis, 1000)
+    assert_array_equal(toys["status"] == 7, toys["n_truth"] < 0)
+
+
+def test_a_study_that_cannot_work_is_refused(average):
+    average["parameters"]["idle"] = 1
+    with pytest.raises(rootlsq.InputError, match="cannot determine 'idle'"):
+        rootlsq.run_toys(rootlsq.Analysis(**average), 10)
+
+
+def test_parameter_names_that_cannot_be_branches():
+    names = ["chi2", "a", "a_error", "\u03b4"]
+    measurements = {f"m{i}": {"value": 1, "error": 0.1, "expected": name} for i, name in enumerate(names)}
+    toys = rootlsq.run_toys(rootlsq.Analysis(parameters=dict.fromkeys(names, 1), measurements=measurements), 10)
+    assert [pulls.branch for pulls in toys.summary.pulls.values()] == ["chi2_", "a", "a_error_", "u03b4"]
+    assert len(toys.keys()) == 6 + 4 * 4

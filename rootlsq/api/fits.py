@@ -1,7 +1,8 @@
 """The fit and its scans."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -14,7 +15,7 @@ from rootlsq.fitter.result import FitResult
 from rootlsq.readers.analysis import Analysis
 from rootlsq.studies import scans
 from rootlsq.studies.feldman_cousins import confidence_curve
-from rootlsq.studies.parallel import completed
+from rootlsq.studies.parallel import blas, completed
 from rootlsq.studies.profile import Profile
 from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D
 
@@ -37,7 +38,7 @@ def fit(analysis: Analysis, *, profile_errors: bool = False) -> FitResult:
         If the data cannot determine the parameters, or the inputs contradict each other.
     """
     model = model_of(analysis)
-    with located(analysis._file):
+    with _working_on(analysis):
         minimum = minimise(model)
         result = replace(result_of(minimum), checksums=dict(analysis._reading.inputs.checksums))
         return _finished(analysis, scans.with_profile_errors(result, minimum) if profile_errors else result)
@@ -64,7 +65,7 @@ def scan(
         Renew V at each point. By default it stays at the best fit.
     """
     model, points = model_of(analysis), whole("points", points, 3)
-    with located(analysis._file):
+    with _working_on(analysis):
         profile = Profile(minimise(model), [name], renew)
         return _finished(analysis, scans.scan(profile, cl, points, span, _variant(analysis)))
 
@@ -92,7 +93,7 @@ def scan2d(
     cls = tuple(sorted({float(level) for level in ([cl] if isinstance(cl, float | int) else cl)}))
     if not cls:
         raise InputError("give at least one confidence level")
-    with located(analysis._file):
+    with _working_on(analysis):
         return _finished(analysis, scans.scan2d(minimise(model), (x, y), cls, points, spans, renew, _variant(analysis)))
 
 
@@ -127,13 +128,21 @@ def feldman_cousins(
         whole("seed", seed, 0),
     )
     run = partial(completed, workers=None if workers is None else whole("workers", workers, 1), executor=executor)
-    with located(analysis._file):
+    with _working_on(analysis):
         minimum = minimise(model)
         profile = Profile(minimum, [name], renew)
         return _finished(
             analysis,
             confidence_curve(minimum, profile, cl, points, span, toys, seed, _variant(analysis), run),
         )
+
+
+@contextmanager
+def _working_on(analysis: Analysis) -> Iterator[None]:
+    """On small matrices BLAS threads only wait for each other, which can take most of the time."""
+    small = len(analysis._model.measured) + analysis._model.unknowns < 1500
+    with located(analysis._file), blas().limit(limits=1 if small else None):
+        yield
 
 
 def _variant(analysis: Analysis) -> str:

@@ -7,9 +7,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from rootlsq.errors import InputError
 
@@ -22,6 +24,12 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _worker = threading.local()
 
 
+@cache
+def blas() -> Any:
+    """Sets the threads of the BLAS libraries. Finding them is slow, so it is done once."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 def completed(
     function: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None, executor: Any
 ) -> Generator[tuple[Task, Outcome], None, None]:
@@ -29,12 +37,11 @@ def completed(
 
     BLAS keeps to one thread everywhere: threads would fight the workers, and change the last bits.
     """
-    from threadpoolctl import threadpool_limits
 
     if workers is not None and executor is not None:
         raise InputError("give either a number of local workers, or a scheduler or executor")
     pending = deque(tasks)
-    with threadpool_limits(1):
+    with blas().limit(limits=1):
         if executor is not None:
             yield from _submitted(function, pending, *_adapted(executor))
         while pending and (workers or 1) == 1:
@@ -113,11 +120,10 @@ def _submitted(
 
 def _run(payload: bytes, task: Any) -> Any:
     import cloudpickle
-    from threadpoolctl import threadpool_limits
 
     if getattr(_worker, "payload", None) != payload:  # keep the model, with all that it has compiled
         _worker.function, _worker.payload = cloudpickle.loads(payload), payload
-    with threadpool_limits(1):
+    with blas().limit(limits=1):
         return _in_kept_memory(_worker.function, task)
 
 

@@ -42,7 +42,7 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
         with warnings.catch_warnings(action="ignore"):  # it imports ROOT, whose remarks are of no concern
             import hepdata_lib
     except ImportError as error:
-        raise InputError("A HEPData submission needs hepdata_lib: pip install 'rootlsq[hepdata]'") from error
+        raise InputError("A HEPData submission needs hepdata_lib: pip install hepdata_lib") from error
     estimates = {name: shown(entry) for name, entry in {**result.parameters, **result.definitions}.items()}
     if not estimates:
         raise InputError("The fit has no parameter and no definition to submit. Add one to [definitions].")

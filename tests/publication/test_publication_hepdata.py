@@ -64,4 +64,4 @@ sys.modules["hepdata_lib"] = None
 from rootlsq.writers.hepdata import write_hepdata
 write_hepdata(None, "unused")"""
     message = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False).stderr
-    assert "InputError: A HEPData submission needs hepdata_lib: pip install 'rootlsq[hepdata]'" in message
+    assert "InputError: A HEPData submission needs hepdata_lib: pip install hepdata_lib" in message

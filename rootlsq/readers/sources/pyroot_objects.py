@@ -55,7 +55,7 @@ def read_from_file(path: Path, inside: str, kind: str) -> Raw:
     except ImportError:
         raise InputError(
             f"only ROOT itself can read a {kind}, and PyROOT is not installed. Install it "
-            "(pip install 'rootlsq[root]'), or save the numbers as a histogram or a TMatrixD."
+            "(or rootlsq's extra 'root'), or save the numbers as a histogram or a TMatrixD."
         ) from None
     with root.TDirectory.TContext(), root.TFile(str(path.resolve())) as file:
         return read_pyroot_object(alive(file.Get(inside.lstrip("/"))))

@@ -184,10 +184,14 @@ def _claim(folder: ToyFolder, resume: bool) -> bool:
         is_job = any(run.stop - run.first < run.total for run in (info, *finished))
         if folder.others(same_job=False) or (finished and is_job and not same_toys):
             raise InputError(f"{folder.folder} holds the toys of another job. Give each job its own output folder.")
+        further = max([folder.furthest(), *(run.stop for run in finished if _same_study([run], info))])
+        if resume and further > info.stop:
+            raise InputError(
+                f"{folder.folder} holds toys up to {further:,}, more than this run. Resume with the same -n."
+            )
         if not (resume and is_new):
             return False
-        same_study = all((run.fingerprint, run.seed) == (info.fingerprint, info.seed) for run in finished)
-        if finished and same_study:
+        if _same_study(finished, info):
             if same_toys:
                 folder.discard()
             return same_toys
@@ -201,6 +205,10 @@ def _claim(folder: ToyFolder, resume: bool) -> bool:
         if is_new:
             folder.discard()
         raise
+
+
+def _same_study(runs: list[RunInfo], info: RunInfo) -> bool:
+    return {(run.fingerprint, run.seed) for run in runs} == {(info.fingerprint, info.seed)}
 
 
 def _finished_runs(path: Path, resume: bool) -> list[RunInfo]:

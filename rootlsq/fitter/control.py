@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rootlsq.arrays import Floats, Mask
+from rootlsq.fitter.curvature import flat_curvature
 from rootlsq.fitter.linearisation import Linearisation
 from rootlsq.model import linalg
+from rootlsq.model.model import Model
 
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
+MOST_WAITS = 12
 
 
 @dataclass
@@ -18,13 +21,14 @@ class FullSteps:
     length2: Floats  # of the last step
 
     @classmethod
-    def begin(cls, x: Floats) -> "FullSteps":
+    def begin(cls, _: Model, x: Floats) -> "FullSteps":
         return cls(np.full(x.shape[1], np.inf))
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
         """Which fits have settled, and which cannot go on."""
         length2 = here.length2 + linalg.dot(here.system.violations, here.system.violations)
         shrinking, self.length2 = here.sound & (length2 < 0.7**2 * self.length2), length2
+        shrinking &= (here.graininess < 1) & ~here.system.idle.any(axis=0)
         return here.settled(tolerance) & shrinking, ~shrinking
 
     def advance(self, here: Linearisation) -> Floats:
@@ -47,29 +51,41 @@ class Damping:
     precision: Floats  # of the unknowns there
     last_step: Floats  # the full step there, if it was taken undamped
     relaxation: Floats
+    multipliers: Floats  # of the last step
+    waiting: Mask  # the unknowns that sit out this step
+    waits: Floats
 
     @classmethod
-    def begin(cls, x: Floats, cautious: bool = False) -> "Damping":
-        ones, zeros = np.ones(x.shape[1]), np.zeros_like(x)
-        return cls(cautious, cautious * ones, 2 * ones, zeros, x.copy(), zeros, zeros, ones)
+    def begin(cls, model: Model, x: Floats, cautious: bool = False) -> "Damping":
+        ones, zeros, multipliers = np.ones(x.shape[1]), np.zeros_like(x), np.zeros((len(model.conditions), x.shape[1]))
+        return cls(
+            cautious, cautious * ones, 2 * ones, zeros, x.copy(), zeros, zeros, ones, multipliers, zeros > 0, 0 * ones
+        )
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
-        """Which fits have settled, and which cannot go on. These may converge slowly, so no loose tolerance holds."""
-        return here.settled(min(tolerance, here.model.tolerance or 1e-3)) & ~self._lost(
-            here
-        ), self.damping > MOST_DAMPING
+        """Which fits have settled, and which cannot go on."""
+        failed_before = (self.damping > 0) & (not self.cautious)
+        suspect = failed_before | (here.system.idle | here.model.at_bound(here.x)).any(axis=0)
+        if suspect.any():
+            here.stiffen(flat_curvature(here, self.multipliers) * suspect)
+        tolerance = here.model.tolerance or min(tolerance, 1e-3)  # these may converge slowly
+        return here.settled(tolerance) & ~self._lost(here), self.damping > MOST_DAMPING
 
     def _lost(self, here: Linearisation) -> Mask:
-        """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect."""
-        faded = (here.system.precision < 1e-6 * self.precision) & ~here.model.at_bound(here.x)
-        return np.asarray(~here.sound | faded.any(axis=0))
+        """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect or run off."""
+        resting = here.model.at_bound(here.x)
+        excused = resting | (resting.any(axis=0) & (self.waits >= MOST_WAITS))
+        faded = (here.system.precision < 1e-6 * self.precision) & ~excused
+        ran_off = (here.graininess > 1) & (here.x != self.previous).any(axis=0)
+        return np.asarray(~here.sound | ran_off | faded.any(axis=0))
 
     def advance(self, here: Linearisation) -> Floats:
         """The next values of the unknowns. After a failed step they are the old ones, with more damping."""
         lost = self._lost(here)
         self.scale = np.where(lost, self.scale, self._scale(here))
         damping = self.damping * self.scale
-        step = here.step(damping, 1 / (1 + self.damping)) if self.damping.any() else here.newton
+        plain = not (self.damping.any() or self.waiting.any())
+        step = here.newton if plain else here.step(damping, 1 / (1 + self.damping), self.waiting)
         trial = _within_bounds(here, step.shift * self._relax(here))
         shift = trial - here.x
         gain, measurable = _gain(here, shift, trial, step.multipliers)
@@ -86,8 +102,13 @@ class Damping:
         eased = self.damping * np.where(measurable, np.maximum(1 / 3, 1 - (2 * gain - 1) ** 3), 1)
         # A lost step had passed as good, so its easing is undone too.
         raised = np.where(self.damping > 0, self.damping * np.where(lost, 30, self.growth), FIRST_DAMPING)
+        # A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn.
+        landed = here.model.at_bound(here.x) & ~here.model.at_bound(self.previous) & lost & here.sound
+        self.waiting, self.waits = landed | (self.waiting & ~good), self.waits + landed.any(axis=0)
+        raised = np.where(landed.any(axis=0), self.damping, raised)
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
+        self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
         self.previous = np.where(lost, self.previous, here.x)
         self.precision = np.where(lost, self.precision, here.system.precision)
         return np.where(good, trial, self.previous)
@@ -125,7 +146,7 @@ def _gain(here: Linearisation, shift: Floats, trial: Floats, multipliers: Floats
     system = here.system
     residuals, violations = here.at(trial)
     moved = linalg.apply(here.whitened[:, :-1], shift)
-    length2 = linalg.dot(moved, moved)
+    length2 = linalg.dot(moved, moved) + linalg.dot(abs(here.curvature), shift**2)
     predicted = 2 * linalg.dot(system.gradient, shift) - length2
     actual = system.chi2 - linalg.dot(residuals, residuals)
     rounding = here.noise * (here.noise + 2 * np.sqrt(system.chi2)) + 1e-13 * system.chi2

@@ -88,7 +88,7 @@ def _undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | No
     matrix = (system.normal + linalg.gram(system.borders))[..., 0] * scale * scale[:, None]
     if not np.isfinite(matrix).all():
         return None
-    if len(idle := np.flatnonzero(without_effect(model, x))):
+    if len(idle := np.flatnonzero(without_effect(model, x) | system.idle[:, 0])):
         return (
             f"the data cannot determine {listing(model.variables[i] for i in idle)}: no prediction changes with it "
             f"at {_values(model, x, idle)}. Fix it, measure it, or start from other values."
@@ -96,8 +96,8 @@ def _undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | No
     if len(flat := linalg.negative_direction(matrix, below=len(matrix) / INSEPARABLE)):
         return (
             f"the data cannot separate {listing((model.variables[i] for i in flat), 20)}: a combination of them "
-            f"changes no prediction at {_values(model, x, flat)}. Fix one, add a measurement or a constraint, "
-            "or start from other values."
+            f"changes the predictions at {_values(model, x, flat)} a million times less than each does alone, or not "
+            "at all. Fix one, add a measurement or a constraint, fit less correlated combinations, or start elsewhere."
         )
     return None
 
@@ -112,7 +112,11 @@ def _singular_covariance(here: Linearisation) -> str:
     model, matrix = here.model, here.covariance.dense()[..., 0]
     if len(exact := np.flatnonzero(~(np.diag(matrix) > 0))):
         names = listing(model.observables[i] for i in exact)
-        return f"V is not positive definite: the error of {names} is 0. Give it an error, or make it a constraint."
+        where = _values(model, here.full(here.x), _variables_of(model, model.causes[model.own_errors.minus[exact[0]]]))
+        return (
+            f"V is not positive definite: the error of {names} is 0 at {where}. "
+            "Start elsewhere, give it an error, or make it a constraint."
+        )
     errors = np.sqrt(np.diag(matrix))
     rows = linalg.negative_direction(matrix / errors / errors[:, None], below=len(matrix) * linalg.SINGULAR)
     suspects = ["their correlation or covariance matrix"] * bool(model.own_errors.correlation[rows].nnz)

@@ -39,6 +39,7 @@ class Solution:
     index: Ints  # the column of the data
     x: Floats
     sides: Floats
+    curvature: Floats  # where it stands in for a vanishing first derivative
     status: Ints
     iterations: Ints
     chi2: Floats
@@ -78,13 +79,13 @@ def solve(
     """
     iteration = _Iteration(model, frozen, model.tolerance or tolerance, with_errors)
 
-    def attempt(index: Ints, origin: Floats, begin: Callable[[Floats], FullSteps | Damping]) -> Solution:
+    def attempt(index: Ints, origin: Floats, begin: Callable[[Model, Floats], FullSteps | Damping]) -> Solution:
         def columns(array: Floats) -> Floats:
             return array.take(index, axis=1, mode="clip")
 
         x = columns(origin)
         x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
-        control, sides = begin(x[: model.unknowns]), Sides.begin(len(model.own_errors.asymmetric), len(index))
+        control, sides = begin(model, x[: model.unknowns]), Sides.begin(len(model.own_errors.asymmetric), len(index))
         return iteration.run(_Fits(index, columns(y), x, None if held is None else columns(held), control, sides))
 
     kept, left = [], np.arange(max(y.shape[1], start.shape[1]))
@@ -92,8 +93,8 @@ def solve(
         quick = attempt(left, guess, FullSteps.begin)
         kept, left = [quick], quick.index[quick.status != Status.CONVERGED]
     if len(left):
-        kept.append(damped := attempt(left, start, Damping.begin))
-        left = damped.index[np.isin(damped.status, (Status.ITERATION_LIMIT, Status.STALLED, Status.UNDETERMINED))]
+        kept.append(damped := attempt(left, _off_the_bounds(model, start, frozen), Damping.begin))
+        left = damped.index[~np.isin(damped.status, (Status.CONVERGED, Status.CONTRADICTION))]
     if len(left):
         careful = attempt(left, start, partial(Damping.begin, cautious=True))
         kept.append(taken(careful, careful.status == Status.CONVERGED))
@@ -101,6 +102,17 @@ def solve(
     latest = np.zeros(len(kept[0].index), int)
     np.maximum.at(latest, solution.index, np.arange(len(solution.index)))
     return taken(solution, latest)
+
+
+def _off_the_bounds(model: Model, start: Floats, frozen: Mask | None) -> Floats:
+    """A bound is often a branch point, or a zero that leaves other unknowns idle. No step leads away from either."""
+    (lower, upper), x = model.bounds, start.copy()
+    unknowns, usual = x[: model.unknowns], model.start[: model.unknowns, None]
+    for bound, inward, resting in ((lower, 1, unknowns <= lower), (upper, -1, unknowns >= upper)):
+        size = np.fmax(abs(usual - bound), abs(bound))
+        size = np.minimum(np.where(size > 1e-90, size, 1), upper - lower)
+        np.copyto(unknowns, bound + inward * size / 10, where=resting if frozen is None else resting & ~frozen[:, None])
+    return x
 
 
 @dataclass(frozen=True)
@@ -155,5 +167,5 @@ class _Iteration:
             status[undetermined & (status == Status.CONVERGED)] = Status.UNDETERMINED
             ndf += (~repeated).sum(axis=0)
             errors = np.sqrt(np.einsum("ijb,ijb->jb", root, root))
-        sides = taken(fits.sides.values, done)
-        return Solution(fits.index[done], x, sides, status, np.full(len(done), count), chi2, ndf, errors)
+        sides, curvature = taken(fits.sides.values, done), taken(here.curvature, done)
+        return Solution(fits.index[done], x, sides, curvature, status, np.full(len(done), count), chi2, ndf, errors)

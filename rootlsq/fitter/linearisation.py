@@ -44,23 +44,61 @@ class Linearisation:
         else:
             self.whitened = self.weights.whiten(expansion)
             gram = linalg.gram(self.whitened)
-        self.system = system = System.of(gram, model.constraints.expand(x), self.x)
+        self.curvature = np.zeros_like(self.x)
 
         lower, upper = model.bounds
         still = False if frozen is None else frozen[:, None]
         self._resting = (self.x <= lower) | still, (self.x >= upper) | still
+        own = self.covariance.diagonal
+        self._data_digits = linalg.dot(y**2, np.where(own > 0, 1 / own, 0))
+        self._solve(System.of(gram, model.constraints.expand(x), self.x))
+
+    def _solve(self, system: System) -> None:
+        self.system = system
         self.newton = self.step()
         self.curved = linalg.apply(system.normal, self.newton.shift)
-        self.length2 = linalg.dot(self.newton.shift, self.curved)  # of the full step, in sigma
+        # The full step's squared length in sigma, two ways. If N is nearly singular, either can cancel to nothing.
+        force = system.gradient - linalg.apply(linalg.transpose(system.borders), self.newton.multipliers)
+        self.length2 = np.maximum(abs(linalg.dot(self.newton.shift, self.curved)), linalg.dot(self.newton.shift, force))
         self.finite = np.isfinite(self.length2 + system.chi2 + system.precision.sum(0) + system.violations.sum(0))
         self.sound: Mask = self.finite & self.weights.regular
+        self.graininess = EPSILON * np.sqrt(linalg.dot(self.x**2, system.precision))  # of x as a float, in sigma
+        self.noise = np.minimum(4 * np.hypot(self.graininess, EPSILON * np.sqrt(self._data_digits)), 0.1)
 
-        own = self.covariance.diagonal
-        digits = linalg.dot(self.x**2, system.precision) + linalg.dot(y**2, np.where(own > 0, 1 / own, 0))
-        self.noise = np.minimum(4 * EPSILON * np.sqrt(digits), 0.1)  # the rounding of the numbers, in sigma
+    @property
+    def inward(self) -> Floats:
+        """For each unknown, a direction that does not leave its bounds."""
+        return np.where(self._resting[1], -1.0, 1.0)
 
-    def step(self, damping: Floats | None = None, share: Floats | float = 1.0) -> Step:
-        return self.system.bounded_step(*self._resting, damping, share)
+    def stiffen(self, curvature: Floats) -> None:
+        """Add second derivatives to the system. Where they show a maximum, push the unknown off it.
+
+        An idle unknown that has none stays still, such as a phase whose magnitude is on its bound at 0.
+        """
+        system, size, self.curvature = self.system, abs(curvature), curvature
+        if not (curvature.any() or system.idle.any()):
+            return
+        active = ~system.idle | (curvature != 0)
+        normal = system.normal * active * active[:, None]
+        linalg.diagonal(normal)[:] += size
+        push = np.where(curvature < 0, 0.03 * np.sqrt(size), 0)
+        downhill = np.where(
+            (system.gradient == 0) | np.logical_or(*self._resting), self.inward, np.sign(system.gradient)
+        )
+        gradient = np.where(abs(system.gradient) < push, downhill * push, system.gradient)
+        precision = np.where(curvature == 0, system.precision, size)
+        self._solve(
+            replace(
+                system, normal=normal, gradient=gradient * active, borders=system.borders * active, precision=precision
+            )
+        )
+
+    def full(self, unknowns: Floats) -> Floats:
+        """x with other values of the unknowns."""
+        return np.concatenate([unknowns, self._rest])
+
+    def step(self, damping: Floats | None = None, share: Floats | float = 1.0, still: Mask | bool = False) -> Step:
+        return self.system.bounded_step(self._resting[0] | still, self._resting[1] | still, damping, share)
 
     def settled(self, tolerance: float) -> Mask:
         """Whether the full step is negligible, both for the fit and for the constraints."""
@@ -70,7 +108,7 @@ class Linearisation:
 
     def at(self, trial: Floats) -> tuple[Floats, Floats]:
         """The whitened residuals and scaled violations at other values of the unknowns, with V held."""
-        x = np.concatenate([trial, self._rest])
+        x = self.full(trial)
         residuals = self.weights.whiten((self.y - self.model.expected(x))[:, None])[:, 0]
         return residuals, self.model.constraints(x) / self.system.constraint_errors
 

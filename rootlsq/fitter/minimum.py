@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 from rootlsq.arrays import Floats, Ints
-from rootlsq.errors import listing
+from rootlsq.errors import ConvergenceError, listing
 from rootlsq.fitter import diagnosis
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.model import linalg
 from rootlsq.model.covariance import Point
-from rootlsq.model.integrals import refined
+from rootlsq.model.integrals import accurate, refined
 from rootlsq.model.model import Model
 from rootlsq.model.own_errors import LEAST_VARIANCE
 
@@ -24,17 +25,34 @@ def p_value(chi2: Floats, ndf: Ints) -> Floats:
 def minimise(model: Model, start: Floats | None = None) -> "Minimum":
     """The converged fit, with integrals fine enough for it, or an error that says why there is none."""
     y, start = model.measured[:, None], model.start[:, None] if start is None else start
-    model = refined(model, start, final=False)
-    while True:
+    model, _ = refined(model, start)  # the fit may well leave a start at which an integral cannot be done
+    for _ in range(30):
         solution = solve(model, y, start)
-        if solution.status[0] == Status.CONVERGED and diagnosis.without_effect(model, solution.x).any():
+        idle = diagnosis.without_effect(model, solution.x) & (solution.curvature[:, 0] == 0)
+        if solution.status[0] == Status.CONVERGED and idle.any():
             solution.status[0] = Status.UNDETERMINED
         if solution.status[0] != Status.CONVERGED:
-            refined(model, solution.x)
+            accurate(model, solution.x)
             raise diagnosis.failure(model, y, solution)
-        if (finer := refined(model, solution.x)) is model:
-            return Minimum.of(model, solution)
-        model, start = finer, solution.x
+        if (finer := accurate(model, solution.x)) is not model:
+            model, start = finer, solution.x
+        elif (lower := _way_down(minimum := Minimum.of(model, solution))) is None:
+            return minimum
+        else:
+            start = lower
+    raise ConvergenceError("the fit did not converge: it keeps returning to a saddle point. Try other start values.")
+
+
+def _way_down(minimum: "Minimum") -> Floats | None:
+    """A lower point, if this is a saddle. From a symmetric start no step leaves one, but from beside it all do."""
+    model, nudged = minimum.model, minimum.x.copy()
+    direction = np.random.default_rng(0).standard_normal(model.unknowns)
+    nudged[: model.unknowns, 0] += 0.05 * direction / max(float(np.linalg.norm(direction)), 1) @ minimum.root
+    beside = solve(model, model.measured[:, None], nudged, held=minimum.x, tolerance=1e-3, with_errors=False)
+    lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.here.system.chi2[0] - 0.01
+    moved = linalg.apply(minimum.here.whitened[:, :-1], (beside.x - minimum.x)[: model.unknowns])
+    # An asymmetric error that follows its side can leave a slight fall close by, which is no saddle.
+    return beside.x if lower and np.linalg.norm(moved) > 0.5 else None
 
 
 @dataclass(frozen=True)
@@ -54,6 +72,7 @@ class Minimum:
     @np.errstate(all="ignore")
     def of(cls, model: Model, solution: Solution) -> "Minimum":
         here = Linearisation(model, model.measured[:, None], solution.x, lambda _: solution.sides)
+        here.stiffen(solution.curvature)
         root, repeats, _ = here.system.covariance_root()
         repeated = [name for name, flag in zip(model.conditions, repeats[:, 0], strict=True) if flag]
         return cls(
@@ -78,6 +97,12 @@ class Minimum:
         rows[np.linalg.norm(rows, axis=1) < 1e-12 * bound] = 0
         return function(model.snapped(self.x))[:, 0], rows
 
+    def expecting_under(self, count: float) -> list[str]:
+        """The Poisson yields that expect fewer events than this, beyond those that they contain."""
+        own = self.model.own_errors
+        classes = own.classes(own.variances(self.point, self.sides))[:, 0]
+        return [self.model.observables[i] for i in np.flatnonzero(own.poisson & (classes < count))]
+
     def gain(self, rows: Floats) -> Floats:
         """The derivatives by y of the quantities that `propagate` gave these rows for."""
         size, whitened = len(self.model.measured), rows @ self.root @ self.here.whitened[:, :-1, 0].T
@@ -87,17 +112,19 @@ class Minimum:
 
 def health(minimum: Minimum) -> list[str]:
     """What makes a converged fit less than it seems."""
-    model, own = minimum.model, minimum.model.own_errors
-    classes = own.classes(own.variances(minimum.point, minimum.sides))[:, 0]
-    empty = own.poisson & (classes < 2 * LEAST_VARIANCE)
-    warnings = []
+    model, warnings = minimum.model, []
+    if names := listing(model.variables[i] for i in np.flatnonzero(minimum.here.curvature)):
+        warnings.append(
+            f"no prediction changes with {names} to first order, so the error comes from the curvature of chi2 "
+            "and is not to be trusted; scan it"
+        )
     if names := listing(model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))):
         warnings.append(f"{names} is at its bound, so the errors are not to be trusted; scan it")
     if names := listing(minimum.repeated):
         warnings.append(f"the constraint {names} repeats others or always holds, and does not count in ndf")
-    if names := listing(model.observables[i] for i in np.flatnonzero(empty)):
+    if names := listing(minimum.expecting_under(2 * LEAST_VARIANCE)):
         warnings.append(
             f"the fit expects no events in {names} (beyond those that it contains), or a negative number. "
-            "Errors that rest on that Poisson variance are not to be trusted; scan with V renewed"
+            "Errors that rest on that Poisson variance are not to be trusted; scan it"
         )
     return warnings

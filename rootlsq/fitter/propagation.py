@@ -101,6 +101,9 @@ def _budget(minimum: Minimum, rows: Floats) -> dict[str, Floats]:
     for term in model.systematics:
         for entry, variance in term.budget(gain, minimum.point):
             variances[entry] = variances[entry] + variance
+    if minimum.here.curvature.any():  # an error from the curvature has no K, and counts as statistical
+        entry = YIELDS if counts else MEASUREMENTS
+        variances[entry] = variances[entry] + np.maximum((rows**2).sum(axis=1) - sum(variances.values()), 0)
     # Only a correlation matrix that is not positive definite gives a real negative share. It keeps its sign.
     rounding = -1e-12 * (rows**2).sum(axis=1)
     return {entry: np.sqrt(abs(v)) * np.where(v < rounding, -1, 1) for entry, v in variances.items()}

@@ -44,6 +44,11 @@ class System:
         scaled = constraints / errors[:, None]
         return cls(normal, gram[:-1, -1], gram[-1, -1], scaled[:, :-1], scaled[:, -1], errors, precision)
 
+    @property
+    def idle(self) -> Mask:
+        """The unknowns that have no effect at all, as a square has none a hair from 0."""
+        return np.asarray(linalg.diagonal(self.normal) + (self.borders**2).sum(axis=0) < 1e-150)
+
     def step(self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None) -> Step:
         """The step, with `damping` on N's diagonal, `share` of the violations mended and `held` unknowns still."""
         factor, borders = self._factorised(damping, held)

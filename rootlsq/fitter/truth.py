@@ -6,7 +6,7 @@ from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.fitter.diagnosis import failure
 from rootlsq.fitter.iteration import Solution, Status, solve
-from rootlsq.model.integrals import refined
+from rootlsq.model.integrals import accurate
 from rootlsq.model.model import Model
 
 
@@ -18,7 +18,7 @@ def nominal_truth(model: Model) -> tuple[Model, Floats, list[str]]:
             for row, name in enumerate(model.variables)
         ]
     )[:, None]
-    model = refined(model, wanted)
+    model = accurate(model, wanted)
     solution = _projected(model, wanted)
     if solution.status[0] != Status.CONVERGED:
         raise InputError(f"at the parameters' truth, {failure(model, model.expected(wanted), solution)}")
@@ -37,11 +37,16 @@ def consistent(model: Model, x: Floats) -> tuple[Floats, Mask]:
 
 
 def _projected(model: Model, x: Floats) -> Solution:
-    """Fit the data expected at x: by eta alone, and where that is not enough by the parameters too."""
-    y = model.expected(x)
-    is_parameter = np.arange(model.unknowns) < len(model.free)
-    solution = solve(model, y, x, frozen=is_parameter, with_errors=False)
-    if (left := solution.status != Status.CONVERGED).any():
-        again = solve(model, y[:, left], x[:, left], with_errors=False)
-        solution.x[:, left], solution.status[left] = again.x, again.status
+    """Fit the data expected at x, moving no more than it takes.
+
+    That is eta alone; else also the parameters that have no truth or spread of their own; else all.
+    """
+    y, rows = model.expected(x), range(model.unknowns)
+    parameters = [model.parameters.get(model.variables[row]) for row in rows]
+    chosen = [p is not None and (p.spread > 0 or p.truth != p.start) for p in parameters]
+    solution = solve(model, y, x, frozen=np.array([p is not None for p in parameters], bool), with_errors=False)
+    for frozen in (np.array(chosen), None) if any(chosen) else (None,):
+        if (left := solution.status != Status.CONVERGED).any():
+            again = solve(model, y[:, left], x[:, left], frozen=frozen, with_errors=False)
+            solution.x[:, left], solution.status[left] = again.x, again.status
     return solution

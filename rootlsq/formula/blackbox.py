@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,18 +13,17 @@ from rootlsq.errors import InputError
 
 @dataclass(frozen=True)
 class BlackBox:
-    """A function of named floats, or its derivative by the argument at position `by`."""
+    """A function of named floats, or its derivative by the arguments at the positions `by`."""
 
     function: Callable[..., Any]
     names: tuple[str, ...]
-    by: int | None = None
+    by: tuple[int, ...] = ()
 
     def derivative(self, position: int) -> "BlackBox":
-        return replace(self, by=position)
+        return replace(self, by=(*self.by, position))
 
     def __call__(self, *arguments: Any) -> Any:
-        each = self._value if self.by is None else self._slope
-        return np.vectorize(each, otypes=[float])(*arguments)
+        return np.vectorize(partial(self._derivative, self.by), otypes=[float])(*arguments)
 
     def _value(self, *arguments: float) -> float:
         try:
@@ -35,10 +35,11 @@ class BlackBox:
             name = getattr(self.function, "__name__", self.function)
             raise InputError(f"the Python function {name} failed to give a number: {error!r}") from error
 
-    def _slope(self, *arguments: float) -> float:
-        assert self.by is not None
-        before, at, after = arguments[: self.by], arguments[self.by], arguments[self.by + 1 :]
-        return _slope(lambda x: self._value(*before, x, *after), at)
+    def _derivative(self, by: tuple[int, ...], *arguments: float) -> float:
+        if not by:
+            return self._value(*arguments)
+        before, at, after = arguments[: by[0]], arguments[by[0]], arguments[by[0] + 1 :]
+        return _slope(lambda x: self._derivative(by[1:], *before, x, *after), at)
 
 
 def _slope(function: Callable[[float], float], x: float) -> float:

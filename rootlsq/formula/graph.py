@@ -103,13 +103,13 @@ class Graph:
                     pending.append(operand)
         return sorted(seen)
 
-    def gradients(self, outputs: Sequence[Node], variables: int) -> list[dict[int, Node]]:
-        """For each output, its derivatives by those of the first `variables` that it depends on."""
+    def gradients(self, outputs: Sequence[Node], variables: range) -> list[dict[int, Node]]:
+        """For each output, its derivatives by those of the `variables` that it depends on."""
         gradient: dict[Node, dict[int, Node]] = {}
         for node in self.needed(outputs):
             operation, operands = self.nodes[node]
             terms: dict[int, list[Node]] = defaultdict(list)
-            if isinstance(operation, Variable) and operation.index < variables:
+            if isinstance(operation, Variable) and operation.index in variables:
                 terms[operation.index].append(ONE)
             for position, operand in enumerate(operands):
                 if isinstance(operation, WeightedSum):
@@ -195,4 +195,6 @@ PARTIALS: dict[Any, tuple[Callable[..., Any], ...]] = {
     np.cosh: (lambda f, x: np.sinh(x),),
     np.tanh: (lambda f, x: 1 / np.cosh(x) ** 2,),
     np.absolute: (_sign,),
+    np.copysign: (lambda f, a, b: _sign(f, a) * _sign(f, b), lambda f, a, b: 0),
+    times_log: (lambda f, a, b: np.log(b), lambda f, a, b: a / b),
 }

@@ -82,16 +82,37 @@ class VectorFunction:
             noise = abs(self.expand(x, np.random.default_rng(0))[:, :-1] - exact) / JITTER
             return np.where(abs(exact) < 1e-13 * noise, 0.0, exact)
 
+    def second_derivatives(self, x: Floats) -> Floats:
+        """(rows, unknowns, batch): by each unknown twice."""
+        program, scatter = self._second
+        return np.asarray(scatter @ program(x)).reshape(len(self), self._unknowns, x.shape[1])
+
+    @cached_property
+    def _gradients(self) -> list[dict[int, Node]]:
+        return self._graph.gradients(self._nodes, range(self._unknowns))
+
     @cached_property
     def _expansion(self) -> tuple[Program, Sparse]:
-        """One sparse product does the mixing and puts each derivative in its place."""
-        width = self._unknowns + 1
+        pairs = zip(self._gradients, self._nodes, strict=True)
+        return self._compiled([{**gradient, self._unknowns: node} for gradient, node in pairs], self._unknowns + 1)
+
+    @cached_property
+    def _second(self) -> tuple[Program, Sparse]:
+        table: list[dict[int, Node]] = [{} for _ in self._nodes]
+        for unknown in range(self._unknowns):
+            slopes = {row: gradient[unknown] for row, gradient in enumerate(self._gradients) if unknown in gradient}
+            again = self._graph.gradients(list(slopes.values()), range(unknown, unknown + 1))
+            for row, gradient in zip(slopes, again, strict=True):
+                table[row].update(gradient)
+        return self._compiled(table, self._unknowns)
+
+    def _compiled(self, table: list[dict[int, Node]], width: int) -> tuple[Program, Sparse]:
+        """A program for a sparse table of nodes, and one product that mixes its rows and fills the dense matrix."""
         distinct: dict[Node, int] = {}
         rows: list[int] = []
         columns: list[int] = []
         outputs: list[int] = []
-        for row, gradient in enumerate(self._graph.gradients(self._nodes, self._unknowns)):
-            entries = {**gradient, width - 1: self._nodes[row]}
+        for row, entries in enumerate(table):
             rows += [row] * len(entries)
             columns += entries.keys()
             outputs += [distinct.setdefault(node, len(distinct)) for node in entries.values()]

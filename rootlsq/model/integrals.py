@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError
+from rootlsq.formula.graph import Node
 from rootlsq.formula.program import Program
 from rootlsq.formula.quadrature import MOST_PANELS, WeightedSum
 from rootlsq.model.model import Model
@@ -14,29 +15,43 @@ WANTED, ACCEPTED = 1e-7, 1e-5  # relative to the integral of |integrand|
 
 
 @np.errstate(all="ignore")
-def refined(model: Model, x: Floats, *, final: bool = True) -> Model:
-    """The model itself if its integrals are accurate at x, else one with more panels.
+def refined(model: Model, x: Floats) -> tuple[Model, Mask]:
+    """The model itself if its integrals are accurate at each x, else one with more panels.
 
-    Only a `final` x is refused for an integral that no rule can do, as the fit may leave a start behind.
+    The mask, (outermost integrals, batch), marks those that no rule can do.
     """
     if not model.integrals:
-        return model
-    graph, most = model.graph, MOST_PANELS[max(model.integrals.values())]
-    outer = [node for node, depth in model.integrals.items() if depth == 1]
+        return model, np.zeros((0, x.shape[1]), bool)
+    graph, most, outer = model.graph, MOST_PANELS[max(model.integrals.values())], _outermost(model)
+
+    def integrate(nodes: list[Node], panels: int) -> Floats:
+        program = Program(graph, nodes, panels)
+        return np.hstack([program(part) for part in np.split(x, range(4, x.shape[1], 4), axis=1)])  # for memory
+
     magnitudes = [graph.node(WeightedSum(1), graph.apply(np.absolute, *graph.nodes[node][1])) for node in outer]
-    finest, scale = np.split(Program(graph, outer + magnitudes, most)(x), 2)
+    finest, scale = np.split(integrate(outer + magnitudes, most), 2)
 
     def error(panels: int) -> Floats:
-        return np.asarray(np.nan_to_num(abs(Program(graph, outer, panels)(x) - finest) / scale).max(axis=1))
+        return np.asarray(np.nan_to_num(abs(integrate(outer, panels) - finest) / scale))
 
-    if final and (rough := error(most // 2) > ACCEPTED).any():
-        node = outer[int(np.argmax(rough))]
-        place = next(place for place, formula in model.places.items() if node in graph.needed([formula]))
+    rough, panels = error(most // 2) > ACCEPTED, max(1, model.panels // 2)
+    while panels < most and (error(panels)[~rough] > WANTED).any():
+        panels *= 2
+    panels = min(2 * panels, most)  # a margin for the toys and scan points around x
+    return model if panels <= model.panels else replace(model, panels=panels), rough
+
+
+def accurate(model: Model, x: Floats) -> Model:
+    """As `refined`, but an integral that no rule can do is refused."""
+    model, rough = refined(model, x)
+    if rough.any():
+        node = _outermost(model)[int(np.argmax(rough.any(axis=1)))]
+        place = next(place for place, formula in model.places.items() if node in model.graph.needed([formula]))
         raise InputError(
             f"{place}: the integral does not converge. Split its range at each pole, jump or very narrow peak."
         )
-    panels = max(1, model.panels // 2)
-    while panels < most and (error(panels) > WANTED).any():
-        panels *= 2
-    panels = min(2 * panels, most)  # a margin for the toys and scan points around x
-    return model if panels <= model.panels else replace(model, panels=panels)
+    return model
+
+
+def _outermost(model: Model) -> list[Node]:
+    return [node for node, depth in model.integrals.items() if depth == 1]

@@ -21,6 +21,11 @@ class Layout:
 
     def __init__(self, covariance: Covariance) -> None:
         size = len(covariance.diagonal)
+        # With this many pairs there is no structure to gain by, and its tables would be larger than V.
+        self.dense = size > 100 and sum(len(rows) for rows, *_ in covariance.pairs) > size**2 / 8
+        if self.dense:
+            self.core = np.arange(size)
+            return
         first, second = (np.concatenate([np.arange(size), *(p[k] for p in covariance.pairs)]) for k in (0, 1))
         # Each element of V, and which of the entries (the diagonal, then the pairs) adds to it.
         rows, columns = np.append(first, second[size:]), np.append(second, first[size:])
@@ -65,10 +70,10 @@ class Weights:
         self._layout, self._sources = layout, covariance.columns
         self._dense: linalg.Cholesky | None = None
         size, sources, _ = self._sources.shape
-        self.regular = self._factorise(covariance)
+        self.regular = np.zeros(1, bool) if layout.dense else self._factorise(covariance)
         # The parts alone may be singular where their sum is not.
         dominant = np.einsum("ikb,ikb->ib", self._sources, self._sources) > DOMINANT * covariance.diagonal
-        if sources and (sources >= size or dominant.any() or not self.regular.all()):
+        if layout.dense or (sources and (sources >= size or dominant.any() or not self.regular.all())):
             self._dense, self._sources = linalg.Cholesky(_shared(covariance.dense())), self._sources[:, :0]
             self.regular = self._dense.regular
 

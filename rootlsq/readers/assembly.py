@@ -149,9 +149,9 @@ def _entries(top: Section, key: str, allowed: tuple[str, ...], short: str | None
 
 def _observable_axis(counts: Axis, measurements: tuple[str, ...]) -> Axis:
     labels = counts.known or ()
-    # A matrix without labels is about the yields, unless it could as well be about the measurements.
+    # A matrix without labels is about all observables or the yields, unless it could be about the measurements.
     default = None if len(labels) == len(measurements) else counts.default or measurements
-    return Axis("observable", labels + measurements, default=default)
+    return Axis("observable", labels + measurements, default=default, whole=counts.default == labels)
 
 
 def _own_errors(

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from rootlsq.arrays import Floats, Ints
+from rootlsq.errors import ConvergenceError
 from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
 from rootlsq.studies import scans
 from rootlsq.studies.generation import observe, stream
-from rootlsq.studies.profile import Profile
+from rootlsq.studies.profile import Profile, solve_pinned
 from rootlsq.studies.results import FeldmanCousins, Interval
 from rootlsq.studies.toys import BLOCKS_PER_CHUNK
 
@@ -28,6 +29,7 @@ class _Trials:
 
     model: Model
     pinned: Model
+    names: list[str]
     renewed: bool
     seed: int
     values: Floats
@@ -52,7 +54,7 @@ class _Trials:
         free = solve(self.model, y, truth, guess=truth, tolerance=TIE / 10, with_errors=False)
         held = None if self.renewed else np.concatenate([free.x, target])
         start = np.concatenate([truth, target[:, :1]])
-        tied = solve(self.pinned, y, start, guess=start, held=held, tolerance=TIE / 10, with_errors=False)
+        tied = solve_pinned(self.pinned, self.names, y, start, quick=True, held=held, tolerance=TIE / 10)
         converged = (free.status == Status.CONVERGED) & (tied.status == Status.CONVERGED)
         return np.where(converged, tied.chi2, np.nan) - free.chi2
 
@@ -70,7 +72,16 @@ def confidence_curve(
 ) -> FeldmanCousins:
     values = scans.axis(profile, (math.sqrt(scans.level_of(cl)) + 1.5) ** 2, points, span)
     deltas, truths = profile.grid(values)
-    trials = _Trials(minimum.model, profile.model, profile.renewed, seed, values, truths, deltas)
+    trials = _Trials(
+        replace(minimum.model, panels=profile.model.panels),
+        profile.model,
+        profile.names,
+        profile.renewed,
+        seed,
+        values,
+        truths,
+        deltas,
+    )
     size = BLOCKS_PER_CHUNK * minimum.model.batch_size
     tasks = [
         (int(point), range(first, min(first + size, toys)))
@@ -83,14 +94,19 @@ def confidence_curve(
             counts[:, point] += outcome
             advance(len(chunk))
     fitted, extreme, negative = counts
-    with np.errstate(invalid="ignore"):
+    if not fitted.any():
+        raise ConvergenceError(f"no toy could be fitted at any value of '{profile.names[0]}'; check the range")
+    with np.errstate(all="ignore"):
         fraction = extreme / fitted
         error = np.sqrt(fraction * (1 - fraction) / fitted)
         # In sigmas the curve is nearly straight, so it interpolates well.
         sigmas = special.ndtri(np.maximum(extreme, 0.5) / fitted / 2)
 
+    steps = [0.0]
+
     def crossing(inside: int, outside: int) -> float:
         ends = [outside, inside]
+        steps.append(sigmas[inside] - sigmas[outside])
         return float(np.interp(special.ndtri((1 - cl) / 2), sigmas[ends], values[ends]))
 
     intervals = scans.intervals_of(profile, values, fraction > 1 - cl, fitted > 0, crossing)
@@ -106,6 +122,8 @@ def confidence_curve(
             (deltas < -scans.NOTABLE).any(),
             "the data have a lower minimum than the fit's; see the profile scan",
         ),
+        (max(steps) > 1, "the points are too far apart to place the ends; narrow the range, or take more"),
+        (bool(profile.few), "toys are ranked by delta chi2, so with few events the ends differ from Poisson tables"),
         (toys * (1 - cl) < 25, f"{toys:,} toys a point are too few for this confidence level"),
     )
     return FeldmanCousins(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from rootlsq.arrays import Floats, Mask
-from rootlsq.errors import InputError
+from rootlsq.errors import InputError, listing
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.fitter.result import FitResult
 from rootlsq.studies.profile import Profile
@@ -44,6 +44,7 @@ def scan(profile: Profile, cl: float, points: int, span: Interval | None, varian
     intervals = intervals_of(profile, tried, deltas <= level, np.isfinite(deltas), crossing)
     deltas, name = deltas[np.searchsorted(tried, values)], profile.names[0]
     (lower, upper), warnings = describe(profile, intervals, np.isnan(deltas))
+    warnings += _few_events(profile)
     if fall > NOTABLE:
         warnings.insert(0, _lower_minimum(fall, f"{name} = {profile.best[0]:.6g}", f"{fitted:.6g}"))
     return Scan(
@@ -122,7 +123,10 @@ def scan2d(
         axis(Profile(minimum, [n], renewed), 1.4 * max(levels), points, s) for n, s in zip(names, spans, strict=True)
     )
     deltas, _ = profile.grid(x, y)
-    best, warnings = (float(profile.best[0]), float(profile.best[1])), _failures(np.isnan(deltas))
+    best, warnings = (
+        (float(profile.best[0]), float(profile.best[1])),
+        _failures(np.isnan(deltas)) + _few_events(profile),
+    )
     if (fall := -np.nanmin(deltas, initial=0)) > 0:
         deltas += fall
         if fall > NOTABLE:
@@ -195,6 +199,12 @@ def _ends(profile: Profile, interval: Interval) -> list[str]:
                 "in the range, or before the fits fail"
             )
     return warnings
+
+
+def _few_events(profile: Profile) -> list[str]:
+    how = "with V renewed" if profile.renewed else "with V held"
+    advice = f"delta chi2 {how} is only a rough guide, so use Feldman-Cousins with V renewed"
+    return [f"few events are expected in {listing(profile.few)}: {advice}"] * bool(profile.few)
 
 
 def _failures(failed: Mask) -> list[str]:

@@ -42,6 +42,12 @@ class _Sample:
         )
 
     @property
+    def has_outliers(self) -> bool:
+        """Whether a few entries beyond the histogram give most of the sum of squares."""
+        binned = self.counts @ ((self.edges[1:] + self.edges[:-1]) / 2) ** 2
+        return bool(self.counts.sum() > 0.9 * self.entries and self.squares > 2 * binned)
+
+    @property
     def mean_error(self) -> float:
         return math.sqrt(self.per_entry(self.width**2))
 
@@ -78,6 +84,8 @@ class Tally:
         notes = [*info.warnings, *warnings]
         if converged < toys:
             notes.append(f"{toys - converged:,} of {toys:,} toys failed; the pulls and the coverage leave them out")
+        if wild := [name for name, sample in self._pulls.items() if sample.has_outliers]:
+            notes.append(f"pulls far beyond 5 dominate the mean and width of {listing(wild)}; go by the coverage")
         if renamed := [f"{name} -> {branch}" for name, branch in info.branches.items() if name != branch]:
             notes.append(f"these parameters have other names in the tree: {listing(renamed)}")
         return ToySummary(

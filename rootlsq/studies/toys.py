@@ -14,6 +14,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import minimise, p_value
 from rootlsq.fitter.truth import nominal_truth
+from rootlsq.model.integrals import refined
 from rootlsq.model.model import Display, Model
 from rootlsq.studies.generation import observe, smeared_truth, stream
 
@@ -59,6 +60,7 @@ class ToyStudy:
         example = observe(model, truth, stream(seed, 0))[:, 0]
         if impossible := [name for name, y in zip(model.observables, example, strict=True) if np.isnan(y)]:
             raise InputError(f"the parameters' truth expects a negative count for {listing(impossible)}")
+        model, _ = refined(model, smeared_truth(model, truth, stream(seed, 0))[:, :32])
         minimum = minimise(replace(model, measured=model.expected(truth)[:, 0]), truth)
         return cls(model, truth, minimum.gain(minimum.root.T), seed, tuple(warnings))
 

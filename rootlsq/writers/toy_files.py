@@ -38,6 +38,10 @@ class ToyFolder:
     def has(self, toys: range) -> bool:
         return self._chunk(toys).is_file()
 
+    def furthest(self) -> int:
+        """The end of the last chunk that is here."""
+        return max((int(path.stem.partition("-")[2]) for path in self.chunks.glob("*-*.npz")), default=0)
+
     def load(self, toys: range) -> Columns | None:
         """None if the chunk fails its checksum, as it may after a power cut."""
         try:

@@ -153,3 +153,15 @@ def test_leaving_inputs_out(average):
     assert rootlsq.fit(analysis.without("a").without("s")).errors["m"] == pytest.approx(math.hypot(0.4, 5))
     with pytest.raises(rootlsq.InputError, match="'S' is no source"):
         analysis.without("S")
+
+
+def test_a_large_dense_correlation():
+    random, size = np.random.default_rng(3), 150
+    correlation = 0.2 + 0.8 * 0.5 ** abs(np.subtract.outer(range(size), range(size)))
+    y, errors = random.normal(size=size), random.uniform(1, 2, size)
+    measurements = {f"y{i}": {"value": y[i], "error": errors[i], "expected": "m"} for i in range(size)}
+    result = fit(parameters={"m": 0}, measurements=measurements, correlations=[{"correlation": correlation}])
+    weights = np.linalg.solve(correlation * np.outer(errors, errors), np.ones(size))
+    assert (result.values["m"], result.errors["m"]) == pytest.approx(
+        (weights @ y / weights.sum(), weights.sum() ** -0.5)
+    )

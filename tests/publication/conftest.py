@@ -50,7 +50,7 @@ def awkward():
 def analysis_of(tmp_path_factory):
     def load(text):
         path = tmp_path_factory.mktemp("analysis") / "analysis.toml"
-        path.write_text(text, encoding="utf-8")
+        path.write_text(f"format = 1\n{text}", encoding="utf-8")
         return rootlsq.load(path)
 
     return load

@@ -146,6 +146,8 @@ def test_resume_refuses_another_analysis_but_not_another_label(average, tmp_path
     rootlsq.run_toys(rootlsq.Analysis(**average), 10, output=tmp_path)
     average["parameters"]["m"] = {"start": 1.0, "label": "mass"}
     rootlsq.run_toys(rootlsq.Analysis(**average), 20, output=tmp_path, resume=True)
+    with pytest.raises(rootlsq.InputError, match="more than this run"):
+        rootlsq.run_toys(rootlsq.Analysis(**average), 10, output=tmp_path, resume=True)
     average["measurements"]["a"]["error"] = 0.31
     with pytest.raises(rootlsq.InputError, match="another analysis"):
         rootlsq.run_toys(rootlsq.Analysis(**average), 20, output=tmp_path, resume=True)

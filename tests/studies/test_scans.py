@@ -152,3 +152,27 @@ def test_feldman_cousins_counts_failed_and_negative_toys():
     assert any("toys failed" in warning for warning in failing.warnings)
     counts = rootlsq.Analysis(parameters={"n": 5}, modes=dict.fromkeys("abc", "n"), yields={"observed": [4, 9, 6]})
     assert rootlsq.feldman_cousins(counts, "n", toys=300, points=4, span=(4, 9), renew=True).negative.all()
+
+
+def test_an_empty_yield_is_scanned_with_v_renewed():
+    empty = rootlsq.Analysis(parameters={"s": {"start": 1, "min": 0}}, modes={"a": "s"}, yields={"observed": [0]})
+    curve = rootlsq.scan(empty, "s", cl=0.9)
+    assert curve.upper == pytest.approx(stats.chi2.ppf(0.9, 1))
+    assert "few events are expected in 'a'" in curve.warnings[-1]
+
+
+def test_a_definition_meets_the_bound_of_its_parameter():
+    curve = rootlsq.scan(lone(value=0.1, start={"start": 1, "min": 0}, definitions={"b": "1 + 2*m"}), "b")
+    assert (curve.lower, curve.upper) == pytest.approx((1, 1.6))
+    assert "meets its lower bound" in curve.warnings[0]
+
+
+def test_integrals_stay_accurate_along_a_scan():
+    peak = lone("integral(m/pi/((e - 0.3)^2 + m^2), e, -5, 5)", value=0.9, start={"start": 1, "min": 0.01})
+    curve = rootlsq.scan(peak, "m", span=(0.01, 1), points=5)
+    fraction = (np.arctan(4.7 / curve.values) + np.arctan(5.3 / curve.values)) / math.pi
+    assert_allclose(curve.delta_chi2, ((fraction - 0.9) / 0.2) ** 2, atol=1e-5)
+
+
+def test_feldman_cousins_on_too_coarse_a_grid_says_so():
+    assert "too far apart" in rootlsq.feldman_cousins(lone(), "m", toys=200, points=9, span=(-5, 5)).warnings[0]

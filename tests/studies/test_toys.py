@@ -100,7 +100,7 @@ def test_an_implicit_model():
 
 def test_a_truth_that_breaks_a_constraint_is_moved_and_said_so():
     analysis = rootlsq.Analysis(
-        parameters={"a": {"start": 0.3, "spread": 0.02}, "b": 0.3, "c": 0.5},
+        parameters={"a": {"start": 0.3, "spread": 0.02}, "b": {"start": 0.3, "spread": 0.02}, "c": 0.5},
         measurements={f"m{name}": {"value": 0.3, "error": 0.01, "expected": name} for name in "ab"},
         constraints={"sum": "a + b = 1", "exact": "c = 0.5"},
     )
@@ -165,3 +165,15 @@ def test_parameter_names_that_cannot_be_branches():
     toys = rootlsq.run_toys(rootlsq.Analysis(parameters=dict.fromkeys(names, 1), measurements=measurements), 10)
     assert [pulls.branch for pulls in toys.summary.pulls.values()] == ["chi2_", "a", "a_error_", "u03b4"]
     assert len(toys.keys()) == 6 + 4 * 4
+
+
+def test_a_constraint_leaves_a_spread_whole_if_it_can():
+    measurements = {f"m{name}": {"value": 1, "error": 0.01, "expected": name} for name in "ab"}
+    parameters = {"a": {"start": 1, "spread": 0.5}, "b": 1}
+    analysis = rootlsq.Analysis(parameters=parameters, measurements=measurements, constraints={"sum": "a + b = 2"})
+    assert rootlsq.run_toys(analysis, 3000)["a_truth"].std() == pytest.approx(0.5, rel=0.05)
+
+
+def test_outliers_that_dominate_a_width_are_named():
+    rare = rootlsq.Analysis(parameters={"n": 5}, modes={"a": "n"}, yields={"observed": [5]})
+    assert "dominate the mean and width of 'n'" in rootlsq.run_toys(rare, 3000).summary.warnings[0]

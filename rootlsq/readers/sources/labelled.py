@@ -13,6 +13,7 @@ class Axis:
     known: tuple[str, ...] | None = None  # the labels allowed; None lets the source name them
     complete: bool = False  # each known label must be there
     default: tuple[str, ...] | None = None  # the order of a source without labels; None refuses one
+    whole: bool = False  # one as long as `known` has that order instead
 
 
 @dataclass(frozen=True)

@@ -133,6 +133,8 @@ def _labelled(raw: Raw, axes: list[Axis]) -> Raw:
     checked = []
     for labels, axis, length, key in zip(raw.labels, axes, raw.values.shape, keys, strict=True):
         if labels is None:
+            if axis.whole and len(axis.known or ()) == length:
+                axis = replace(axis, default=axis.known)
             if axis.default is None:
                 raise InputError(f"no labels say which {axis.kind} is which. Give {key} = [...].")
             if len(axis.default) != length:

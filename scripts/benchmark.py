@@ -69,14 +69,17 @@ def compare(title: str, analysis: rootlsq.Analysis, problem: peers.Problem, toys
     )
     print(f"{title}\n  rootlsq        {1e6 * seconds / toys:10.1f} us a toy, {ours.summary.failed} of {toys:,} failed")
     agree = True
+
+    def fit_all(fitter: Callable[..., Any]) -> list[Any]:
+        return [fitter(problem, y[:, k], truth[:, k], errors[0]) for k in range(peer_toys)]
+
     for name, fitter in (("iminuit", peers.by_iminuit), ("least_squares", peers.by_least_squares)):
-        fits = [partial(fitter, problem, y[:, k], truth[:, k], errors[0]) for k in range(peer_toys)]
-        times, outcomes = zip(*map(fastest, fits), strict=True)
+        total, outcomes = fastest(partial(fit_all, fitter))
         their_values, their_errors = np.array(outcomes).transpose(1, 0, 2)
         distance, ratio = np.max(abs(their_values - values) / errors), np.median(abs(their_errors / errors - 1))
         agree &= distance < AGREEMENT and ratio < 0.01
         print(
-            f"  {name:14} {1e6 * np.mean(times):10.1f} us a toy, {np.mean(times) / seconds * toys:5.0f} times as long; "
+            f"  {name:14} {1e6 * total / peer_toys:10.1f} us a toy, {total / peer_toys / seconds * toys:5.0f} times as long; "
             f"values within {distance:.4f} sigma, median error within {100 * ratio:.2f} %"
         )
     return agree
@@ -133,8 +136,8 @@ def main(fits: tuple[Path, ...], many: int, only: str | None) -> None:
     if only != "processes":
         with threadpool_limits(1):
             agree = [
-                compare("The paper's study", rootlsq.load(PAPER), peers.d0_mixing(), 400_000, 100),
-                compare("Double tags, 63 yields", rootlsq.Analysis(**tags), peers.double_tags(tags), 40_000, 40),
+                compare("The paper's study", rootlsq.load(PAPER), peers.d0_mixing(), 400_000, 500),
+                compare("Double tags, 63 yields", rootlsq.Analysis(**tags), peers.double_tags(tags), 40_000, 300),
                 compare("Double tags, 630 yields", rootlsq.Analysis(**large), peers.double_tags(large), 400, 3),
             ]
         if not all(agree):

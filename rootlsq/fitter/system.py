@@ -47,7 +47,8 @@ class System:
     @property
     def idle(self) -> Mask:
         """The unknowns that have no effect at all, as a square has none a hair from 0."""
-        return np.asarray(linalg.diagonal(self.normal) + (self.borders**2).sum(axis=0) < 1e-150)
+        idle = linalg.diagonal(self.normal) < 1e-150
+        return np.asarray(idle & (abs(self.borders) < 1e-75).all(axis=0) if idle.any() else idle)
 
     def step(self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None) -> Step:
         """The step, with `damping` on N's diagonal, `share` of the violations mended and `held` unknowns still."""

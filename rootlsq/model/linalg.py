@@ -47,8 +47,11 @@ def gram(matrix: Floats) -> Floats:
         stacked = _batch_first(matrix)
         return _batch_last(stacked.transpose(0, 2, 1) @ stacked)
     result = np.empty((columns, columns, batch))
-    for j in range(columns):
-        np.einsum("kib,kb->ib", matrix[:, j:], matrix[:, j], out=result[j, j:])
+    # Many columns end in zeros, as most parameters and sources leave the outside measurements alone.
+    ends = rows - np.argmax(matrix[::-1, :, 0] != 0, axis=0) if rows else np.zeros(columns, int)
+    for j, end in enumerate(ends):
+        used = slice(None if matrix[end:, j].any() else end)
+        np.einsum("kib,kb->ib", matrix[used, j:], matrix[used, j], out=result[j, j:])
         result[j + 1 :, j] = result[j, j + 1 :]
     return result
 

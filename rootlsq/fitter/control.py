@@ -53,13 +53,23 @@ class Damping:
     relaxation: Floats
     multipliers: Floats  # of the last step
     waiting: Mask  # the unknowns that sit out this step
-    waits: Floats
+    waits: Floats  # how often any has
 
     @classmethod
     def begin(cls, model: Model, x: Floats, cautious: bool = False) -> "Damping":
-        ones, zeros, multipliers = np.ones(x.shape[1]), np.zeros_like(x), np.zeros((len(model.conditions), x.shape[1]))
+        ones, zeros = np.ones(x.shape[1]), np.zeros_like(x)
         return cls(
-            cautious, cautious * ones, 2 * ones, zeros, x.copy(), zeros, zeros, ones, multipliers, zeros > 0, 0 * ones
+            cautious,
+            damping=cautious * ones,
+            growth=2 * ones,
+            scale=zeros,
+            previous=x.copy(),
+            precision=zeros,
+            last_step=zeros,
+            relaxation=ones,
+            multipliers=np.zeros((len(model.conditions), len(ones))),
+            waiting=zeros > 0,
+            waits=0 * ones,
         )
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
@@ -89,6 +99,7 @@ class Damping:
         trial = _within_bounds(here, step.shift * self._relax(here))
         shift = trial - here.x
         gain, measurable = _gain(here, shift, trial, step.multipliers)
+        # A step that falls short may only have missed a bend.
         if (doubtful := (gain < 0.75) & measurable & ~lost).any():
             bend = here.bend(shift, damping)
             bent = np.clip(trial + bend, *here.model.bounds)
@@ -98,6 +109,12 @@ class Damping:
             trial, gain = np.where(better, bent, trial), np.where(better, bent_gain, gain)
 
         good = (gain > 1e-3) & ~lost
+        self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
+        self._learn(here, lost, good, gain, measurable)
+        return np.where(good, trial, self.previous)
+
+    def _learn(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
+        """Ease the damping after a good step, raise it after a bad one, and note the point to fall back on."""
         self.last_step = np.where(good & (self.damping == 0), here.newton.shift, 0)
         eased = self.damping * np.where(measurable, np.maximum(1 / 3, 1 - (2 * gain - 1) ** 3), 1)
         # A lost step had passed as good, so its easing is undone too.
@@ -108,10 +125,8 @@ class Damping:
         raised = np.where(landed.any(axis=0), self.damping, raised)
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
-        self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
         self.previous = np.where(lost, self.previous, here.x)
         self.precision = np.where(lost, self.precision, here.system.precision)
-        return np.where(good, trial, self.previous)
 
     def _scale(self, here: Linearisation) -> Floats:
         system = here.system

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.formula.graph import ONE, Node
 from rootlsq.formula.namespace import Definition, Namespace
@@ -30,11 +31,8 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
         raise InputError(f"format = {version!r} is not known to this rootlsq, which reads format = {FORMAT}")
     top = Section(reading, "", sections, _SECTIONS)
     _check_limit("parameters", len(top.section("parameters").table), MAX_PARAMETERS)
-    _check_limit(
-        "modes and measurements",
-        len(top.section("modes").table) + len(top.section("measurements").table),
-        MAX_OBSERVABLES,
-    )
+    for key in ("modes", "measurements"):
+        _check_limit(key, len(top.section(key).table), MAX_OBSERVABLES)
 
     displays: dict[str, Display] = {}
     parameters = quantities.read_parameters(top.section("parameters"), displays)
@@ -117,15 +115,15 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     )
     _warn_of_idle_measurements(top, model, namespace)
     if reading.has_functions:
-        # A Python function is known by its values, as its code does not show what it takes from outside.
-        with np.errstate(all="ignore"):
-            reading.remember(
-                "functions",
-                model.function(list(model.places.values()))(
-                    start[:, None] * 1.01 + 0.01 * (start[:, None] == 0)
-                ).astype("f4"),
-            )
+        reading.remember("functions", _sample_values(model))
     return model
+
+
+def _sample_values(model: Model) -> Floats:
+    """A Python function is known by its values, as its code does not show what it takes from outside."""
+    x = np.where(model.start == 0, 0.01, 1.01 * model.start)[:, None]
+    with np.errstate(all="ignore"):  # in single precision, so that all processors agree
+        return model.function(list(model.places.values()))(x).astype(np.float32).astype(float)
 
 
 class _Causes:
@@ -151,7 +149,7 @@ def _observable_axis(counts: Axis, measurements: tuple[str, ...]) -> Axis:
     labels = counts.known or ()
     # A matrix without labels is about all observables or the yields, unless it could be about the measurements.
     default = None if len(labels) == len(measurements) else counts.default or measurements
-    return Axis("observable", labels + measurements, default=default, whole=counts.default == labels)
+    return Axis("observable", labels + measurements, default=default, whole=not counts.rival, rival=counts.rival)
 
 
 def _own_errors(

@@ -47,7 +47,8 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
     named_freely = "efficiency" in section or "background_efficiency" in section
     observed = section.read("observed", vector=own_names if named_freely else replace(mode_axis, complete=True))
     labels = observed.labels[0]
-    axis = Axis("yield", labels, default=modes if set(labels) == set(modes) else labels)
+    order = modes if set(labels) == set(modes) else labels
+    axis = Axis("yield", labels, default=order, rival="'observed'" * (order != labels))
     _read_errors(section, observed, axis, table)
 
     signal, signal_error = _read_efficiency(section, "efficiency", axis, mode_axis)

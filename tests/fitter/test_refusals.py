@@ -108,3 +108,10 @@ def test_a_forgotten_expected_is_warned_of(average, caplog):
     del average["measurements"]["b"]["expected"]
     assert "'b' has no 'expected'" in rootlsq.fit(rootlsq.Analysis(**average)).warnings[0]
     assert "'b' has no 'expected'" in caplog.text
+
+
+def test_an_array_that_could_be_in_either_of_two_orders_is_warned_of():
+    yields = {"observed": {"y": 5, "x": 10}, "error": np.array([3.0, 2.0])}
+    result = rootlsq.fit(rootlsq.Analysis(parameters={"a": 1, "b": 1}, **COUNTS, yields=yields))
+    assert result.errors["a"] == pytest.approx(3)
+    assert "in the order of [modes], not in that of 'observed'" in result.warnings[0]

@@ -14,6 +14,7 @@ class Axis:
     complete: bool = False  # each known label must be there
     default: tuple[str, ...] | None = None  # the order of a source without labels; None refuses one
     whole: bool = False  # one as long as `known` has that order instead
+    rival: str = ""  # what else gives an order, other than `default`, that the user may have meant
 
 
 @dataclass(frozen=True)

@@ -148,6 +148,8 @@ def _labelled(raw: Raw, axes: list[Axis]) -> Raw:
                 )
             labels = axis.default
             raw = raw.remark(f"no labels, so the {axis.kind}s are in the order {listing(labels)}")
+            if axis.rival:
+                raw = raw.warn(f"it has no labels, and is taken in the order of [modes], not in that of {axis.rival}")
         checked.append(checked_labels(labels, axis))
     return replace(raw, labels=tuple(checked))
 

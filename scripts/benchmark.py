@@ -77,9 +77,10 @@ def compare(title: str, analysis: rootlsq.Analysis, problem: peers.Problem, toys
         total, outcomes = fastest(partial(fit_all, fitter))
         their_values, their_errors = np.array(outcomes).transpose(1, 0, 2)
         distance, ratio = np.max(abs(their_values - values) / errors), np.median(abs(their_errors / errors - 1))
+        each = total / peer_toys
         agree &= distance < AGREEMENT and ratio < 0.01
         print(
-            f"  {name:14} {1e6 * total / peer_toys:10.1f} us a toy, {total / peer_toys / seconds * toys:5.0f} times as long; "
+            f"  {name:14} {1e6 * each:10.1f} us a toy, {each / seconds * toys:5.0f} times as long; "
             f"values within {distance:.4f} sigma, median error within {100 * ratio:.2f} %"
         )
     return agree

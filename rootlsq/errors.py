@@ -1,8 +1,11 @@
-"""The two ways in which rootlsq fails, and the wording that their messages share."""
+"""The two ways in which rootlsq fails, how it warns, and the wording that their messages share."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+LOG = logging.getLogger("rootlsq")
 
 
 class InputError(ValueError):
@@ -26,6 +29,11 @@ def located(place: str) -> Iterator[None]:
         if place:
             error.args = (f"{place}: {error}",)
         raise
+
+
+def log_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        LOG.warning("%s", warning)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -1,6 +1,5 @@
 """The fit and its scans."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -8,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from rootlsq.api.arguments import model_of, whole
-from rootlsq.errors import InputError, located
+from rootlsq.errors import InputError, located, log_warnings
 from rootlsq.fitter.minimum import minimise
 from rootlsq.fitter.propagation import result_of
 from rootlsq.fitter.result import FitResult
@@ -152,6 +151,5 @@ def _variant(analysis: Analysis) -> str:
 
 def _finished(analysis: Analysis, result: _Result) -> _Result:
     """Tell of the result's own warnings, and keep those of its inputs with it."""
-    for warning in result.warnings:
-        logging.getLogger("rootlsq").warning("%s", warning)
+    log_warnings(result.warnings)
     return replace(result, warnings=(*analysis._reading.warnings, *result.warnings))

@@ -1,11 +1,10 @@
 """Opening what was saved."""
 
-import logging
 import os
 from pathlib import Path
 
 from rootlsq.api.toys import Toys
-from rootlsq.errors import InputError
+from rootlsq.errors import InputError, log_warnings
 from rootlsq.fitter.result import FitResult
 from rootlsq.readers.results import read_result
 from rootlsq.readers.toy_files import summarise
@@ -30,6 +29,5 @@ def load_toys(*paths: str | os.PathLike[str]) -> Toys:
         raise InputError("give at least one toy file")
     files = [Path(path) for path in paths]
     summary = summarise(files)
-    for warning in summary.warnings:
-        logging.getLogger("rootlsq").warning("%s", warning)
+    log_warnings(summary.warnings)
     return Toys(summary, [file.resolve() for file in files])

@@ -1,6 +1,5 @@
 """Toy studies, in memory or streamed to a folder."""
 
-import logging
 import os
 from collections.abc import Iterator
 from contextlib import closing
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rootlsq.api.arguments import model_of, whole
-from rootlsq.errors import InputError, located, suggestion
+from rootlsq.errors import InputError, located, log_warnings, suggestion
 from rootlsq.progress import progress
 from rootlsq.readers.analysis import Analysis
 from rootlsq.readers.toy_files import open_tree, read_runs, summarise
@@ -123,8 +122,7 @@ def run_toys(
             summary = _on_disk(study, folder, resume, workers, executor)
         summary.save(folder.folder / "summary.json")
         toys = Toys(summary, [folder.path.resolve()])
-    for warning in toys.summary.warnings[len(analysis._reading.warnings) :]:
-        logging.getLogger("rootlsq").warning("%s", warning)
+    log_warnings(toys.summary.warnings[len(analysis._reading.warnings) :])
     return toys
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import click
 
-from rootlsq.errors import ConvergenceError, InputError
+from rootlsq.errors import LOG, ConvergenceError, InputError
 from rootlsq.fitter.result import Result
 from rootlsq.writers.json_files import as_json
 
@@ -51,14 +51,14 @@ def _warnings_on_stderr(reported: bool) -> Iterator[None]:
     stream = logging.StreamHandler()
     stream.setFormatter(logging.Formatter("rootlsq: warning: %(message)s"))
     log = MemoryHandler(10**6 if reported else 1, logging.CRITICAL, stream, flushOnClose=False)
-    logging.getLogger("rootlsq").addHandler(log)
+    LOG.addHandler(log)
     try:
         yield
     except BaseException:
         log.flush()
         raise
     finally:
-        logging.getLogger("rootlsq").removeHandler(log)
+        LOG.removeHandler(log)
         log.close()
 
 

@@ -19,18 +19,16 @@ from rootlsq.model.systematics import PartlyCorrelated
 def failure(model: Model, y: Floats, solution: Solution) -> InputError | ConvergenceError:
     """The error to raise for a single fit that ended without a result."""
     x, status, iterations = solution.x, solution.status[0], int(solution.iterations[0])
-    if cause := _not_finite(model, x):
-        return InputError(f"{cause}. Choose other start values, or set bounds.")
     here = Linearisation(model, y, x, lambda _: solution.sides)
-    if not here.weights.regular.all():
-        return InputError(_singular_covariance(here))
-    if not here.finite.all():
-        return InputError(f"chi2 overflows at {_values(model, x, range(model.unknowns))}. Choose other start values.")
+    if cause := _unusable(here, x):
+        return InputError(cause)
     if (abs(here.system.violations) > 1e-6).any() and (cause := _contradiction(here, x)):
         return InputError(cause)
     # Undetermined only where the fit got stuck is a failure of the fit, not of the input.
-    cause = _undetermined(model, y, x, solution.sides)
-    if cause and (status == Status.UNDETERMINED or _undetermined(model, y, _nudged(model), solution.sides)):
+    if (cause := _undetermined(here)) and (
+        status == Status.UNDETERMINED
+        or _undetermined(Linearisation(model, y, _nudged(model), lambda _: solution.sides))
+    ):
         return InputError(cause)
 
     shift = here.newton.shift
@@ -80,10 +78,9 @@ def _not_finite(model: Model, x: Floats) -> str | None:
     return None
 
 
-@np.errstate(all="ignore")
-def _undetermined(model: Model, y: Floats, x: Floats, sides: Floats) -> str | None:
-    """The unknowns that can change at x without changing any prediction or constraint."""
-    system = Linearisation(model, y, x, lambda _: sides).system
+def _undetermined(here: Linearisation) -> str | None:
+    """The unknowns that can change here without changing any prediction or constraint."""
+    model, system, x = here.model, here.system, here.full(here.x)
     scale = 1 / np.sqrt(system.precision[:, 0])
     matrix = (system.normal + linalg.gram(system.borders))[..., 0] * scale * scale[:, None]
     if not np.isfinite(matrix).all():

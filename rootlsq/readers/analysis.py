@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import logging
 import os
 import re
 import tomllib
@@ -12,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rootlsq.errors import InputError, located
+from rootlsq.errors import InputError, located, log_warnings
 from rootlsq.fitter.truth import nominal_truth
 from rootlsq.readers.assembly import FORMAT, assemble
 from rootlsq.readers.section import Reading
@@ -43,8 +42,8 @@ class Analysis:
         self._sections, self._reading, self._file, self._is_expected = sections, reading, file, False
         with located(file):
             self._model = assemble(reading, sections)
-        for warning in () if quiet else reading.warnings:
-            logging.getLogger("rootlsq").warning("%s", warning)
+        if not quiet:
+            log_warnings(reading.warnings)
 
     def without(self, *names: str) -> "Analysis":
         """The analysis with some inputs left out.

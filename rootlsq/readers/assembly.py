@@ -39,7 +39,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     definitions = quantities.read_definitions(top.section("definitions"), displays)
     entries = _entries(top, "measurements", ("value", "error", "expected"), None)
     _check_distinct({"parameter": parameters, "definition": definitions, "measurement": entries})
-    values = {name: float(entry.read("value", scalar=True).values) for name, entry in entries.items()}
+    values = {name: entry.read("value", scalar=True) for name, entry in entries.items()}
     predicted = {
         name: Definition(entry.at("expected"), entry.formula("expected"))
         for name, entry in entries.items()
@@ -47,7 +47,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     }
 
     starts = {name: parameter.start for name, parameter in parameters.items() if not parameter.fixed}
-    starts |= {name: value for name, value in values.items() if name not in predicted}
+    starts |= {name: float(value.values) for name, value in values.items() if name not in predicted}
     unknowns = len(starts)
     starts |= {name: parameter.start for name, parameter in parameters.items() if parameter.fixed}
     start = np.array(list(starts.values()), float)
@@ -67,7 +67,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     _check_distinct({"yield": dict.fromkeys(counts.labels), "measurement": entries})
     _check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
     for name, entry in entries.items():
-        quantities.read_measurement_error(name, entry, namespace, table)
+        quantities.read_measurement_error(name, entry, values[name], namespace, table)
     axis = _observable_axis(counts.axis, tuple(entries))
     for block in top.blocks("correlations", ("correlation", "covariance")):
         table.read_block(block, axis)
@@ -102,7 +102,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
         yields=counts.labels,
         measurements=kept,
         modes=tuple(modes),
-        measured=np.append(counts.observed, [values[name] for name in kept]),
+        measured=np.append(counts.observed, [values[name].values for name in kept]),
         graph=namespace.graph,
         causes=tuple(causes.nodes),
         design=design,

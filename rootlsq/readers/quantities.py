@@ -13,6 +13,7 @@ from rootlsq.formula.program import JITTER, Program
 from rootlsq.model.model import Display, Parameter
 from rootlsq.readers.own_errors import ErrorTable, OwnError
 from rootlsq.readers.section import Section
+from rootlsq.readers.sources.labelled import Labelled
 
 _DISPLAY_KEYS = ("label", "unit", "scale")
 _NAME = r"[^\W\d]\w*"
@@ -70,9 +71,9 @@ def _read_display(entry: Section) -> Display:
     return Display(entry.typed("label", str, None), entry.typed("unit", str, ""), scale)
 
 
-def read_measurement_error(name: str, entry: Section, namespace: Namespace, table: ErrorTable) -> None:
+def read_measurement_error(name: str, entry: Section, value: Labelled, namespace: Namespace, table: ErrorTable) -> None:
     if "error" not in entry:
-        table.add_stored(entry, "value", entry.read("value", scalar=True), [name])
+        table.add_stored(entry, "value", value, [name])
         return
     if isinstance(entry["error"], Mapping) and "from" not in entry["error"]:
         sides = entry.section("error", ("minus", "plus"))

@@ -8,7 +8,7 @@ from scipy import sparse
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import listing, suggestion
 from rootlsq.readers.own_errors import POISSON, ErrorTable
-from rootlsq.readers.section import Section, first_where, placed
+from rootlsq.readers.section import Section, first_where, placed, positions
 from rootlsq.readers.sources.labelled import Axis, Labelled
 
 KEYS = (
@@ -67,13 +67,12 @@ def read_elements(section: Section, key: str, rows: Axis, columns: Axis) -> tupl
     """A matrix shaped as E or F; a vector is its diagonal."""
     diagonal = Axis(columns.kind, columns.known, default=columns.default)
     array = section.read(key, vector=diagonal, matrix=(rows, columns))
-    for label in array.labels[0]:
-        if array.values.ndim == 1 and label not in (rows.known or ()):
-            raise section.error(
-                f"a vector is a diagonal, but '{label}' is no yield. {suggestion(label, rows.known or ())}",
-                key,
-            )
-    return array, placed(array.values, array.labels, rows.known or (), columns.known or ())
+    labels = rows.known or ()
+    if array.values.ndim == 1 and (absent := _absent(array.labels[0], labels)):
+        raise section.error(
+            f"a vector is a diagonal, but '{absent[0]}' is no yield. {suggestion(absent[0], labels)}", key
+        )
+    return array, placed(array.values, array.labels, labels, columns.known or ())
 
 
 def _read_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorTable) -> None:
@@ -111,7 +110,7 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
         if entry := first_where(array, array.values > 1 + 1e-9):
             raise section.error(f"the efficiency {entry} is above 1. If it is in percent, add scale = 0.01.", key)
         _refuse_negative(section, key, array)
-        absent = [label for label in wanted if label not in set(array.labels[-1])]
+        absent = _absent(wanted, array.labels[-1])
         if absent and (array.values.ndim == 1 or array.origin != "inline"):
             raise section.error(f"the {columns.kind} {listing(absent)} is missing; give it, even if as 0", key)
         if len(unseen := np.flatnonzero(matrix.sum(axis=0) == 0)):
@@ -121,7 +120,7 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
     elif key == "background_efficiency" and wanted:
         raise section.error(f"the backgrounds enter no yield without '{key}'")
     else:
-        if absent := [label for label in wanted if label not in set(labels)]:
+        if absent := _absent(wanted, labels):
             raise section.error(f"the mode {listing(absent)} has no yield. {suggestion(absent[0], labels)}", "observed")
         matrix = placed(np.ones(len(wanted)), (wanted,), labels, wanted)
     if f"{key}_error" in section:
@@ -148,6 +147,10 @@ def _read_contains(section: Section, axis: Axis) -> Sparse:
             remedy = "that is a circle" if outer == inner else "so the first must list the last too"
             raise section.error(f"{chain}: {remedy}", "contains")
     return contains
+
+
+def _absent(wanted: tuple[str, ...], among: tuple[str, ...]) -> list[str]:
+    return [label for label, position in zip(wanted, positions(wanted, among), strict=True) if position < 0]
 
 
 def _refuse_negative(section: Section, key: str, array: Labelled) -> None:

@@ -110,7 +110,7 @@ def confidence_curve(
         return float(np.interp(special.ndtri((1 - cl) / 2), sigmas[ends], values[ends]))
 
     intervals = scans.intervals_of(profile, values, fraction > 1 - cl, fitted > 0, crossing)
-    (lower, upper), warnings = scans.describe(profile, intervals, fitted == 0)
+    fields, warnings = scans.describe(profile, cl, variant, values, deltas, intervals, fitted == 0)
     failed = np.where(np.isfinite(deltas), toys - fitted, 0)
     findings = (
         (
@@ -127,18 +127,8 @@ def confidence_curve(
         (toys * (1 - cl) < 25, f"{toys:,} toys a point are too few for this confidence level"),
     )
     return FeldmanCousins(
-        title=minimum.model.title,
-        name=profile.names[0],
-        display=minimum.model.displays[profile.names[0]],
-        variant=variant,
-        cl=cl,
-        best=float(profile.best[0]),
-        lower=lower,
-        upper=upper,
-        intervals=tuple(intervals),
+        **fields,
         warnings=(*warnings, *(text for found, text in findings if found)),
-        values=values,
-        delta_chi2=np.where(abs(deltas) < 1e-6, 0, deltas),
         one_minus_cl=fraction,
         one_minus_cl_error=error,
         toys=toys,

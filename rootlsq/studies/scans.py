@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -43,25 +44,11 @@ def scan(profile: Profile, cl: float, points: int, span: Interval | None, varian
 
     intervals = intervals_of(profile, tried, deltas <= level, np.isfinite(deltas), crossing)
     deltas, name = deltas[np.searchsorted(tried, values)], profile.names[0]
-    (lower, upper), warnings = describe(profile, intervals, np.isnan(deltas))
+    fields, warnings = describe(profile, cl, variant, values, deltas, intervals, np.isnan(deltas))
     warnings += _few_events(profile)
     if fall > NOTABLE:
         warnings.insert(0, _lower_minimum(fall, f"{name} = {profile.best[0]:.6g}", f"{fitted:.6g}"))
-    return Scan(
-        title=profile.model.title,
-        name=name,
-        display=profile.model.displays[name],
-        variant=variant,
-        cl=cl,
-        best=float(profile.best[0]),
-        lower=lower,
-        upper=upper,
-        intervals=tuple(intervals),
-        warnings=tuple(warnings),
-        values=values,
-        delta_chi2=np.where(abs(deltas) < 1e-6, 0, deltas),
-        level=level,
-    )
+    return Scan(**fields, warnings=tuple(warnings), level=level)
 
 
 def axis(profile: Profile, level: float, points: int, span: Interval | None, include: float | None = None) -> Floats:
@@ -94,9 +81,11 @@ def intervals_of(
     return [(end(first, -1), end(stop - 1, 1)) for first, stop in edges.reshape(-1, 2)]
 
 
-def describe(profile: Profile, intervals: list[Interval], failed: Mask) -> tuple[Interval, list[str]]:
-    """The interval around the best fit, and all that is irregular about the scan."""
-    best = float(profile.best[0])
+def describe(
+    profile: Profile, cl: float, variant: str, values: Floats, deltas: Floats, intervals: list[Interval], failed: Mask
+) -> tuple[dict[str, Any], list[str]]:
+    """The fields that the results of both methods have, and all that is irregular about the scan."""
+    name, best = profile.names[0], float(profile.best[0])
     around = [(low, high) for low, high in intervals if not (low > best or high < best)]
     # With open ends several may seem to hold it.
     main = min(around, key=lambda ends: np.nanmin(abs(np.array([*ends, np.inf]) - best)), default=(math.nan,) * 2)
@@ -104,7 +93,20 @@ def describe(profile: Profile, intervals: list[Interval], failed: Mask) -> tuple
     if len(intervals) > 1:
         listed = ", ".join(f"[{low:.6g}, {high:.6g}]" for low, high in intervals[:6]) + ", ..." * (len(intervals) > 6)
         warnings.append(f"the confidence region has {len(intervals)} disjoint intervals: {listed}")
-    return main, warnings + _failures(failed)
+    fields = {
+        "title": profile.model.title,
+        "name": name,
+        "display": profile.model.displays[name],
+        "variant": variant,
+        "cl": cl,
+        "best": best,
+        "lower": main[0],
+        "upper": main[1],
+        "intervals": tuple(intervals),
+        "values": values,
+        "delta_chi2": np.where(abs(deltas) < 1e-6, 0, deltas),
+    }
+    return fields, warnings + _failures(failed)
 
 
 def scan2d(

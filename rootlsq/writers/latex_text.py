@@ -1,14 +1,12 @@
 """The user's words for pdflatex with no package: labels and units are mathematics, all else is text."""
 
-import logging
 import re
 import unicodedata
 from functools import cache
 from itertools import accumulate
 
+from rootlsq.errors import LOG
 from rootlsq.model.model import Display
-
-_log = logging.getLogger("rootlsq")
 
 _TEXT = {
     **{character: f"\\{character}" for character in "_%&#$"},
@@ -70,7 +68,7 @@ def _mixed(text: str) -> str:
     """What stands between dollar signs is the user's own LaTeX."""
     parts = _DOLLAR.split(" ".join(text.split()))
     if len(parts) % 2 == 0 or not all(map(_is_formula, parts[1::2])):
-        _log.warning("'%s' is not valid mathematics, so the tables show it as text.", text)
+        LOG.warning("'%s' is not valid mathematics, so the tables show it as text.", text)
         return plain(text)
     return "".join(
         f"${_formula(part)}$" if place % 2 else _escaped(part.replace(r"\$", "$")) for place, part in enumerate(parts)

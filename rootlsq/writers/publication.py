@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from rootlsq.fitter.result import FitResult
 from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D, ToySummary
 from rootlsq.writers import latex
+from rootlsq.writers.files import whole_or_nothing
 
 if TYPE_CHECKING:
     from rootlsq.plot import Drawing
@@ -27,9 +28,9 @@ def write_tables(result: FitResult, folder: Path) -> list[Path]:
         folder / "budget.tex": latex.budget_table(result),
         folder / "observables.tex": latex.observables_table(result),
     }
-    folder.mkdir(parents=True, exist_ok=True)
     for path, table in tables.items():
-        path.write_text(table, encoding="utf-8")
+        with whole_or_nothing(path) as temporary:
+            temporary.write_text(table, encoding="utf-8")
     return list(tables)
 
 
@@ -89,9 +90,10 @@ def _drawings(results: Sequence[Drawable], label: str) -> Iterator[tuple[str, "D
 
 
 def _save(drawing: "Drawing", stem: Path) -> list[Path]:
-    stem.parent.mkdir(parents=True, exist_ok=True)
     pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
-    drawing.figure.savefig(png)
+    with whole_or_nothing(png) as temporary:
+        drawing.figure.savefig(temporary, format="png")
     drawing.figure.set_layout_engine("none")  # the margins are settled
-    drawing.figure.savefig(pdf, metadata={"CreationDate": None})  # the same result gives the same file
+    with whole_or_nothing(pdf) as temporary:  # with no date, the same result gives the same file
+        drawing.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
     return [pdf, png]

@@ -10,6 +10,7 @@ import numpy as np
 
 from rootlsq.errors import InputError
 from rootlsq.fitter.result import FitResult
+from rootlsq.readers.sources.pyroot_objects import import_root
 from rootlsq.studies.results import RESULT_FORMAT
 from rootlsq.writers.files import whole_or_nothing
 
@@ -57,11 +58,11 @@ def write_fit(result: FitResult, path: Path) -> None:
 
 def as_pyroot(result: FitResult) -> tuple[Any, Any]:
     try:
-        import ROOT
+        root = import_root()
     except ImportError:
         raise InputError("this needs PyROOT; install ROOT, or rootlsq with its extra 'root'") from None
     size = len(result.parameters)
-    vector, matrix = ROOT.TVectorD(size), ROOT.TMatrixDSym(size)
+    vector, matrix = root.TVectorD(size), root.TMatrixDSym(size)
     if size:
         vector.SetElements(np.array(list(result.values.values())))
         matrix.SetMatrixArray(result.covariance.flatten())

@@ -1,6 +1,5 @@
 """The user's words as matplotlib must get them: labels and units are mathematics, all else is text."""
 
-import logging
 import textwrap
 from collections.abc import Iterable
 from functools import cache
@@ -8,10 +7,9 @@ from functools import cache
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from rootlsq.errors import LOG
 from rootlsq.model.model import Display
 from rootlsq.writers.plots.style import BESIII, small
-
-_log = logging.getLogger("rootlsq")
 
 
 def plain(text: str, longest: int = 44) -> str:
@@ -69,7 +67,7 @@ def _mathematics(text: str) -> str:
             return line
     except (ValueError, RecursionError):
         pass
-    _log.warning("matplotlib cannot read '%s' as mathematics, so the figures show it as text.", text)
+    LOG.warning("matplotlib cannot read '%s' as mathematics, so the figures show it as text.", text)
     return plain(text)
 
 

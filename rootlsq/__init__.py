@@ -1,12 +1,13 @@
 """Simultaneous least-squares fits with Lagrange multipliers. Figures are in `rootlsq.plot`."""
 
+from rootlsq.api.analysis import Analysis, load
 from rootlsq.api.fits import feldman_cousins, fit, scan, scan2d
 from rootlsq.api.saved import load_result, load_toys
 from rootlsq.api.toys import Toys, run_toys
 from rootlsq.errors import ConvergenceError, InputError
-from rootlsq.fitter.result import FitResult
-from rootlsq.readers.analysis import Analysis, load
-from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D, ToySummary
+from rootlsq.results.fit import FitResult
+from rootlsq.results.scans import FeldmanCousins, Scan, Scan2D
+from rootlsq.results.toys import ToySummary
 from rootlsq.version import __version__
 
 __all__ = [

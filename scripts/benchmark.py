@@ -21,6 +21,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import rootlsq
+from rootlsq.api.analysis import problem_of
 from rootlsq.studies.toys import ToyStudy
 
 TOP = Path(__file__).resolve().parents[1]
@@ -61,7 +62,7 @@ def fastest(run: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
 
 def compare(title: str, analysis: rootlsq.Analysis, problem: peers.Problem, toys: int, peer_toys: int) -> bool:
     """rootlsq's time includes generating the toys; the peers get them for free."""
-    study = ToyStudy.of(analysis._model, seed=1)
+    study = ToyStudy.of(problem_of(analysis).model, seed=1)
     truth, y = study.generate(range(peer_toys // study.model.batch_size + 1))
     seconds, ours = fastest(partial(rootlsq.run_toys, analysis, toys, seed=1, workers=1))
     values, errors = (

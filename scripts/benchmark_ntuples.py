@@ -17,8 +17,8 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from rootlsq.readers.sources.inputs import Inputs
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
+from rootlsq.readers.inputs import Inputs
 
 T = TypeVar("T")
 

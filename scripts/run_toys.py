@@ -13,7 +13,7 @@ import click
 import rootlsq
 from rootlsq.cli.common import PATH, Command, label_option, report
 from rootlsq.cli.studies import run_study, toy_options
-from rootlsq.readers.text import read_text
+from rootlsq.decoding import read_text
 from rootlsq.writers.publication import file_stem, write_scan_panels, write_tables
 
 PAPER = Path(__file__).resolve().parents[1] / "data" / "d0_mixing.toml"

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rootlsq
-from rootlsq.readers.sources.pyroot_objects import import_root
+from rootlsq.pyroot import import_root
 
 TOP = Path(__file__).resolve().parents[1]
 

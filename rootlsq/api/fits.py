@@ -6,17 +6,18 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from rootlsq.api.arguments import model_of, whole
+from rootlsq.api.analysis import Analysis, problem_of
+from rootlsq.api.arguments import whole
 from rootlsq.errors import InputError, located, log_warnings
 from rootlsq.fitter.minimum import minimise
 from rootlsq.fitter.propagation import result_of
-from rootlsq.fitter.result import FitResult
-from rootlsq.readers.analysis import Analysis
+from rootlsq.readers.analysis.problem import Problem
+from rootlsq.results.fit import FitResult
+from rootlsq.results.scans import FeldmanCousins, Scan, Scan2D
 from rootlsq.studies import scans
 from rootlsq.studies.feldman_cousins import confidence_curve
 from rootlsq.studies.parallel import blas, completed
 from rootlsq.studies.profile import Profile
-from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D
 
 _Result = TypeVar("_Result", FitResult, Scan, Scan2D, FeldmanCousins)
 
@@ -36,11 +37,11 @@ def fit(analysis: Analysis, *, profile_errors: bool = False) -> FitResult:
     InputError
         If the data cannot determine the parameters, or the inputs contradict each other.
     """
-    model = model_of(analysis)
-    with _working_on(analysis):
-        minimum = minimise(model)
-        result = replace(result_of(minimum), checksums=dict(analysis._reading.inputs.checksums))
-        return _finished(analysis, scans.with_profile_errors(result, minimum) if profile_errors else result)
+    problem = problem_of(analysis)
+    with _working_on(problem):
+        minimum = minimise(problem.model)
+        result = replace(result_of(minimum), checksums=problem.checksums)
+        return _finished(problem, scans.with_profile_errors(result, minimum) if profile_errors else result)
 
 
 def scan(
@@ -63,10 +64,10 @@ def scan(
     renew
         Renew V at each point. By default it stays at the best fit.
     """
-    model, points = model_of(analysis), whole("points", points, 3)
-    with _working_on(analysis):
-        profile = Profile(minimise(model), [name], renew)
-        return _finished(analysis, scans.scan(profile, cl, points, span, _variant(analysis)))
+    problem, points = problem_of(analysis), whole("points", points, 3)
+    with _working_on(problem):
+        profile = Profile(minimise(problem.model), [name], renew)
+        return _finished(problem, scans.scan(profile, cl, points, span, problem.variant))
 
 
 def scan2d(
@@ -88,12 +89,14 @@ def scan2d(
     points, spans, renew
         As for `scan`, along each axis.
     """
-    model, points = model_of(analysis), whole("points", points, 3)
+    problem, points = problem_of(analysis), whole("points", points, 3)
     cls = tuple(sorted({float(level) for level in ([cl] if isinstance(cl, float | int) else cl)}))
     if not cls:
         raise InputError("give at least one confidence level")
-    with _working_on(analysis):
-        return _finished(analysis, scans.scan2d(minimise(model), (x, y), cls, points, spans, renew, _variant(analysis)))
+    with _working_on(problem):
+        return _finished(
+            problem, scans.scan2d(minimise(problem.model), (x, y), cls, points, spans, renew, problem.variant)
+        )
 
 
 def feldman_cousins(
@@ -120,36 +123,31 @@ def feldman_cousins(
     seed, workers, executor
         As for `run_toys`.
     """
-    model, points, toys, seed = (
-        model_of(analysis),
+    problem, points, toys, seed = (
+        problem_of(analysis),
         whole("points", points, 3),
         whole("toys", toys, 1),
         whole("seed", seed, 0),
     )
     run = partial(completed, workers=None if workers is None else whole("workers", workers, 1), executor=executor)
-    with _working_on(analysis):
-        minimum = minimise(model)
+    with _working_on(problem):
+        minimum = minimise(problem.model)
         profile = Profile(minimum, [name], renew)
         return _finished(
-            analysis,
-            confidence_curve(minimum, profile, cl, points, span, toys, seed, _variant(analysis), run),
+            problem,
+            confidence_curve(minimum, profile, cl, points, span, toys, seed, problem.variant, run),
         )
 
 
 @contextmanager
-def _working_on(analysis: Analysis) -> Iterator[None]:
+def _working_on(problem: Problem) -> Iterator[None]:
     """On small matrices BLAS threads only wait for each other, which can take most of the time."""
-    small = len(analysis._model.measured) + analysis._model.unknowns < 1500
-    with located(analysis._file), blas().limit(limits=1 if small else None):
+    small = len(problem.model.measured) + problem.model.unknowns < 1500
+    with located(problem.file), blas().limit(limits=1 if small else None):
         yield
 
 
-def _variant(analysis: Analysis) -> str:
-    omitted = sorted(analysis._reading.omitted)
-    return f"without {', '.join(omitted)}" if omitted else ""
-
-
-def _finished(analysis: Analysis, result: _Result) -> _Result:
+def _finished(problem: Problem, result: _Result) -> _Result:
     """Tell of the result's own warnings, and keep those of its inputs with it."""
     log_warnings(result.warnings)
-    return replace(result, warnings=(*analysis._reading.warnings, *result.warnings))
+    return replace(result, warnings=(*problem.warnings, *result.warnings))

@@ -5,16 +5,13 @@ from pathlib import Path
 
 from rootlsq.api.toys import Toys
 from rootlsq.errors import InputError, log_warnings
-from rootlsq.fitter.result import FitResult
-from rootlsq.readers.results import read_result
-from rootlsq.readers.toy_files import summarise
-from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D, ToySummary
+from rootlsq.results.loading import AnyResult, read_result
+from rootlsq.writers.toy_folder.merging import summarise
 
 
-def load_result(path: str | os.PathLike[str]) -> FitResult | Scan | Scan2D | FeldmanCousins | ToySummary:
+def load_result(path: str | os.PathLike[str]) -> AnyResult:
     """Read a JSON file that a command or a result's `save` wrote."""
-    result: FitResult | Scan | Scan2D | FeldmanCousins | ToySummary = read_result(Path(path))
-    return result
+    return read_result(Path(path))
 
 
 def load_toys(*paths: str | os.PathLike[str]) -> Toys:

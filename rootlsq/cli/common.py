@@ -12,8 +12,7 @@ from typing import Any, TypeAlias
 import click
 
 from rootlsq.errors import LOG, ConvergenceError, InputError
-from rootlsq.fitter.result import Result
-from rootlsq.writers.json_files import as_json
+from rootlsq.results.record import Result, as_json
 
 NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
 

@@ -6,10 +6,11 @@ from pathlib import Path
 import click
 
 import rootlsq
+from rootlsq.api.analysis import problem_of
 from rootlsq.cli.common import PATH, Command, expected_option, json_option, label_option, report, show
 from rootlsq.errors import ConvergenceError, InputError
 from rootlsq.fitter.diagnosis import unusable_start
-from rootlsq.writers.json_files import failure_json
+from rootlsq.results.fit import failure_json
 from rootlsq.writers.root_files import write_fit
 from rootlsq.writers.understanding import understanding
 
@@ -34,10 +35,10 @@ def example(folder: Path) -> None:
 @click.argument("file", type=PATH)
 def check(file: Path) -> None:
     """Read everything and show what was understood."""
-    analysis = rootlsq.load(file)
-    reading = analysis._reading
-    show(understanding(analysis._model, reading.arrays, reading.error_rules, reading.warnings).text())
-    if cause := unusable_start(analysis._model):
+    problem = problem_of(rootlsq.load(file))
+    reading = problem.reading
+    show(understanding(problem.model, reading.arrays, reading.error_rules, reading.warnings).text())
+    if cause := unusable_start(problem.model):
         raise InputError(f"{file}: {cause}")
 
 

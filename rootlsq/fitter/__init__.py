@@ -1,1 +1,1 @@
-"""The Lagrange iteration on a batch of data sets, and its result."""
+"""The Lagrange iteration on a batch of data sets, and the errors at its minimum."""

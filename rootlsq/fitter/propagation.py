@@ -9,10 +9,10 @@ from scipy import sparse
 from rootlsq.arrays import Floats
 from rootlsq.errors import listing
 from rootlsq.fitter.minimum import Minimum, health, p_value
-from rootlsq.fitter.result import CorrectedYields, Estimate, FitResult, Observable
 from rootlsq.model import linalg
-from rootlsq.model.covariance import MEASUREMENTS, OWN_ENTRIES, YIELDS, Covariance
-from rootlsq.model.model import Display
+from rootlsq.model.covariance import Covariance
+from rootlsq.results.fit import MEASUREMENTS, OWN_ENTRIES, YIELDS, CorrectedYields, Estimate, FitResult, Observable
+from rootlsq.results.record import Display
 
 MOST_CORRECTED = 1000  # modes whose V_c is kept
 

@@ -9,14 +9,6 @@ from scipy.sparse import csr_array
 from rootlsq.arrays import Floats, Ints
 from rootlsq.model import linalg
 
-# The entries of the error budget that are not named by the user.
-YIELDS, MEASUREMENTS, EFFICIENCY, BACKGROUNDS = OWN_ENTRIES = (
-    "yields",
-    "measurements",
-    "efficiency",
-    "backgrounds",
-)
-
 
 @dataclass(frozen=True)
 class Point:

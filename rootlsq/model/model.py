@@ -20,6 +20,7 @@ from rootlsq.formula.quadrature import POINTS_PER_PANEL, WeightedSum
 from rootlsq.model.covariance import Covariance, Point, Term
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.weights import Layout
+from rootlsq.results.record import Display
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,6 @@ class Parameter:
     min: float = -math.inf
     max: float = math.inf
     spread: float = 0.0
-
-
-@dataclass(frozen=True)
-class Display:
-    """How a quantity is shown. Only `label` and `unit` may hold mathematics."""
-
-    label: str | None = None
-    unit: str = ""
-    scale: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Ints, Sparse
 from rootlsq.errors import InputError
-from rootlsq.model.covariance import EFFICIENCY, Covariance, Point
+from rootlsq.model.covariance import Covariance, Point
+from rootlsq.results.fit import EFFICIENCY
 
 # Correlations printed to two digits leave eigenvalues this far below zero.
 ROUNDING = 0.02

@@ -1,1 +1,1 @@
-"""From files and objects to a model, and from saved results back to records."""
+"""From files and objects to a model. `inputs` sends each source to the folder of its kind."""

@@ -14,10 +14,10 @@ from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
+from rootlsq.results.scans import FeldmanCousins, Interval
 from rootlsq.studies import scans
 from rootlsq.studies.generation import observe, stream
 from rootlsq.studies.profile import Profile, solve_pinned
-from rootlsq.studies.results import FeldmanCousins, Interval
 from rootlsq.studies.toys import BLOCKS_PER_CHUNK
 
 TIE = 1e-3  # test statistics this close are equal; counts and bounds make real ties

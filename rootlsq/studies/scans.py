@@ -11,9 +11,9 @@ from scipy import special
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.fitter.minimum import Minimum
-from rootlsq.fitter.result import FitResult
+from rootlsq.results.fit import FitResult
+from rootlsq.results.scans import Interval, Scan, Scan2D
 from rootlsq.studies.profile import Profile
-from rootlsq.studies.results import Interval, Scan, Scan2D
 
 ONE_SIGMA, TWO_SIGMA = math.erf(1 / math.sqrt(2)), math.erf(2 / math.sqrt(2))
 NOTABLE = 1e-3  # a fall of chi2 below the fit's that the user must hear of

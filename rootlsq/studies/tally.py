@@ -9,7 +9,7 @@ from scipy import special
 from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import listing
 from rootlsq.fitter.iteration import Status
-from rootlsq.studies.results import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
+from rootlsq.results.toys import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
 from rootlsq.studies.toys import Columns, RunInfo
 
 

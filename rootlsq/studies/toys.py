@@ -15,8 +15,10 @@ from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import minimise, p_value
 from rootlsq.fitter.truth import nominal_truth
 from rootlsq.model.integrals import refined
-from rootlsq.model.model import Display, Model
+from rootlsq.model.model import Model
+from rootlsq.results.record import Display
 from rootlsq.studies.generation import observe, smeared_truth, stream
+from rootlsq.version import __version__
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
@@ -63,6 +65,22 @@ class ToyStudy:
         model, _ = refined(model, smeared_truth(model, truth, stream(seed, 0))[:, :32])
         minimum = minimise(replace(model, measured=model.expected(truth)[:, 0]), truth)
         return cls(model, truth, minimum.gain(minimum.root.T), seed, tuple(warnings))
+
+    def info(self, fingerprint: str, total: int, job: tuple[int, int], warnings: tuple[str, ...]) -> RunInfo:
+        """Of part I of N of `total` toys. The warnings are those of the inputs."""
+        model, (part, parts) = self.model, job
+        return RunInfo(
+            fingerprint=fingerprint,
+            version=__version__,
+            title=model.title,
+            seed=self.seed,
+            total=total,
+            first=total * part // parts,
+            stop=total * (part + 1) // parts,
+            branches=branch_names(model.free),
+            displays={name: model.displays[name] for name in model.free},
+            warnings=(*warnings, *self.warnings),
+        )
 
     def chunks(self, first: int, stop: int) -> list[range]:
         edges = [first]

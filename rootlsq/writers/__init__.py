@@ -1,1 +1,1 @@
-"""From results to reports, ROOT files, tables and figures."""
+"""From results to toy folders, ROOT files, tables and figures."""

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from rootlsq.errors import InputError
-from rootlsq.fitter.result import Estimate, FitResult
+from rootlsq.results.fit import Estimate, FitResult
 from rootlsq.writers.quantities import correlations, shown, varying
 
 _DIGITS = 12  # HEPData is for reuse, and a value may be a million times its error

@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from rootlsq.fitter.result import Estimate, FitResult
-from rootlsq.model.model import Display
+from rootlsq.results.fit import Estimate, FitResult
+from rootlsq.results.record import Display
+from rootlsq.results.rounding import rounded
 from rootlsq.writers.latex_text import plain, symbol, unit
 from rootlsq.writers.quantities import budget_digits, correlations, error_budget, shown, varying
-from rootlsq.writers.rounding import rounded
 
 Row: TypeAlias = Sequence[str]  # an empty one is a rule
 

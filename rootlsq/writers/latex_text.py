@@ -6,7 +6,7 @@ from functools import cache
 from itertools import accumulate
 
 from rootlsq.errors import LOG
-from rootlsq.model.model import Display
+from rootlsq.results.record import Display
 
 _TEXT = {
     **{character: f"\\{character}" for character in "_%&#$"},

@@ -7,13 +7,14 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from rootlsq.fitter.result import FitResult
-from rootlsq.studies.results import FeldmanCousins, Scan, Scan2D, ToySummary
+from rootlsq.files import whole_or_nothing
+from rootlsq.results.fit import FitResult
+from rootlsq.results.scans import FeldmanCousins, Scan, Scan2D
+from rootlsq.results.toys import ToySummary
 from rootlsq.writers import latex
-from rootlsq.writers.files import whole_or_nothing
 
 if TYPE_CHECKING:
-    from rootlsq.plot import Drawing
+    from rootlsq.writers.plots.canvas import Drawing
 
 Drawable: TypeAlias = FitResult | ToySummary | Scan | Scan2D | FeldmanCousins
 
@@ -70,23 +71,27 @@ def _safe(name: str) -> str:
 
 
 def _drawings(results: Sequence[Drawable], label: str) -> Iterator[tuple[str, "Drawing"]]:
-    from rootlsq import plot
+    from rootlsq.writers.plots.contours import contours
+    from rootlsq.writers.plots.matrices import budget, correlation
+    from rootlsq.writers.plots.observables import observables
+    from rootlsq.writers.plots.pulls import pulls
+    from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl
 
     overlays: dict[str, list[Scan]] = {}
     for result in results:
         if isinstance(result, Scan):
             overlays.setdefault(result.name, []).append(result)
         elif isinstance(result, Scan2D):
-            yield file_stem(result), plot.contours(result, label=label)
+            yield file_stem(result), contours(result, label=label)
         elif isinstance(result, FeldmanCousins):
-            yield file_stem(result), plot.one_minus_cl(result, label=label)
+            yield file_stem(result), one_minus_cl(result, label=label)
         elif isinstance(result, ToySummary):
-            yield "pulls", plot.pulls(result, label=label)
+            yield "pulls", pulls(result, label=label)
         else:
-            for draw in (plot.correlation, plot.budget, plot.observables):
+            for draw in (correlation, budget, observables):
                 yield draw.__name__, draw(result, label=label)
     for scans in overlays.values():
-        yield file_stem(scans[0]), plot.delta_chi2(scans, label=label)
+        yield file_stem(scans[0]), delta_chi2(scans, label=label)
 
 
 def _save(drawing: "Drawing", stem: Path) -> list[Path]:

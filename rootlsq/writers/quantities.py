@@ -8,7 +8,7 @@ import numpy as np
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, suggestion
-from rootlsq.fitter.result import Estimate, FitResult
+from rootlsq.results.fit import Estimate, FitResult
 
 _MOST_CAUSES = 30
 

@@ -1,4 +1,4 @@
-"""A fit result for ROOT: as fit.root, or as live objects."""
+"""Writing ROOT files, and a fit result as one."""
 
 import os
 from collections.abc import Iterator
@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rootlsq.errors import InputError
-from rootlsq.fitter.result import FitResult
-from rootlsq.readers.sources.pyroot_objects import import_root
-from rootlsq.studies.results import RESULT_FORMAT
-from rootlsq.writers.files import whole_or_nothing
+from rootlsq.files import whole_or_nothing
+from rootlsq.results.fit import FitResult
+from rootlsq.results.json_text import RESULT_FORMAT
 
 
 @contextmanager
@@ -54,16 +52,3 @@ def write_fit(result: FitResult, path: Path) -> None:
             matrix = hist.Hist(*axes, storage=hist.storage.Weight())
             matrix.view()["value"] = getattr(result, name)
             file[name] = matrix
-
-
-def as_pyroot(result: FitResult) -> tuple[Any, Any]:
-    try:
-        root = import_root()
-    except ImportError:
-        raise InputError("this needs PyROOT; install ROOT, or rootlsq with its extra 'root'") from None
-    size = len(result.parameters)
-    vector, matrix = root.TVectorD(size), root.TMatrixDSym(size)
-    if size:
-        vector.SetElements(np.array(list(result.values.values())))
-        matrix.SetMatrixArray(result.covariance.flatten())
-    return vector, matrix

@@ -7,8 +7,8 @@ import numpy as np
 from rootlsq.model.covariance import Covariance
 from rootlsq.model.model import Model
 from rootlsq.model.systematics import PartlyCorrelated, Sources
-from rootlsq.readers.sources.labelled import Labelled
-from rootlsq.writers.page import Page
+from rootlsq.readers.arrays.labelled import Labelled
+from rootlsq.results.page import Page
 
 MOST_COLUMNS = 12  # of a matrix that is printed as a grid
 

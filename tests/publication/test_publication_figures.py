@@ -10,8 +10,8 @@ from scipy.stats import chi2
 
 from rootlsq import plot
 from rootlsq.errors import InputError
-from rootlsq.model.model import Display
-from rootlsq.studies.results import PULL_EDGES
+from rootlsq.results.record import Display
+from rootlsq.results.toys import PULL_EDGES
 
 LABEL = "BESIII\nPreliminary"
 

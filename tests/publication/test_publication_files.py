@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.image import imread
 
 import rootlsq
-from rootlsq.fitter.result import Observable
+from rootlsq.results.fit import Observable
 from rootlsq.writers.plots.scans import scan_panels
 from rootlsq.writers.publication import file_stem, write_figures, write_scan_panels, write_tables
 
@@ -62,7 +62,8 @@ def test_no_parameters_and_no_numbers_are_no_obstacle(bare_fit, d0_scans, d0_bel
 
 def test_tables_need_no_matplotlib_and_figures_no_pyplot(bare_fit, tmp_path):
     script = """import pathlib, pickle, sys
-from rootlsq.writers.publication import write_figures, write_tables
+from rootlsq.writers.publication import write_figures
+from rootlsq.writers.publication import write_tables
 result = pickle.load(sys.stdin.buffer)
 write_tables(result, pathlib.Path())
 print("matplotlib" in sys.modules)

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import pytest
 
-from rootlsq.fitter.result import Estimate
-from rootlsq.model.model import Display
+from rootlsq.results.fit import Estimate
+from rootlsq.results.record import Display
 from rootlsq.writers import latex
 from rootlsq.writers.publication import write_tables
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont
 
 from rootlsq import plot
-from rootlsq.model.model import Display
+from rootlsq.results.record import Display
 
 
 def saved(figure, kind):

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from rootlsq.readers.sources.inputs import Inputs
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
+from rootlsq.readers.inputs import Inputs
 
 
 def _reader(folder):

@@ -8,8 +8,8 @@ import pytest
 import uproot
 
 from rootlsq.errors import InputError
-from rootlsq.readers.sources import trees
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
+from rootlsq.readers.root import trees
 
 EVENTS = {
     "mode": np.array([0, 0, 0, 1, 1, 1], dtype=np.uint8),

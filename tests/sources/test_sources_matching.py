@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rootlsq.errors import InputError
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
 
 AB = Axis("mode", ("a", "b"), complete=True, default=("a", "b"))
 VECTOR, SCALAR = {"vector": AB}, {"scalar": True}
@@ -138,7 +138,8 @@ def test_heavy_libraries_are_imported_only_when_needed(files):
     script = f"""
 import sys
 from pathlib import Path
-from rootlsq.readers.sources.inputs import Axis, Inputs
+from rootlsq.readers.inputs import Axis
+from rootlsq.readers.inputs import Inputs
 inputs = Inputs(Path({str(files)!r}))
 inputs.read({{"a": 1}}, vector=Axis("yield"))
 assert not {{"uproot", "awkward"}} & set(sys.modules)

@@ -7,7 +7,7 @@ import pytest
 import uproot
 
 from rootlsq.errors import InputError
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
 
 SCALAR = {"scalar": True}
 SYMMETRIC = {"matrix": (Axis("observable"), Axis("observable")), "symmetric": True}

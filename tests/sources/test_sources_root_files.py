@@ -9,7 +9,7 @@ import pytest
 import uproot
 
 from rootlsq.errors import InputError
-from rootlsq.readers.sources.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis
 
 MODES = ("Kpi", "Kpipi0", "K3pi")
 YIELDS, ERRORS = [1000, 2500, 1600], [40, 70, 55]

@@ -2,9 +2,9 @@
 
 import pytest
 
+from rootlsq.decoding import read_text
 from rootlsq.errors import InputError
-from rootlsq.readers.sources.labelled import Axis
-from rootlsq.readers.text import read_text
+from rootlsq.readers.arrays.labelled import Axis
 
 KEYS = {"name": "mode", "value": "n", "error": "dn"}
 MODES = Axis("mode", ("a", "b"), complete=True, default=("a", "b"))

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import rootlsq
+from rootlsq.api.analysis import problem_of
 from rootlsq.fitter.minimum import minimise
 from rootlsq.studies.toys import ToyStudy
 
@@ -41,9 +42,9 @@ def test_double_tags(double_tags, poisson):
 
 
 def test_toys_agree_with_single_fits(paper):
-    toys, (_, y) = rootlsq.run_toys(paper, 20), ToyStudy.of(paper._model, 1).generate(range(1))
+    toys, (_, y) = rootlsq.run_toys(paper, 20), ToyStudy.of(problem_of(paper).model, 1).generate(range(1))
     for k in range(20):
-        minimum = minimise(replace(paper._model, measured=y[:, k]))
+        minimum = minimise(replace(problem_of(paper).model, measured=y[:, k]))
         errors = np.linalg.norm(minimum.root, axis=0)
         assert [toys[f"{name}_error"][k] for name in minimum.model.free] == pytest.approx(errors, rel=2e-3)
         assert abs(([toys[name][k] for name in minimum.model.free] - minimum.x[:, 0]) / errors).max() < 0.01
@@ -74,7 +75,7 @@ def test_generated_data_have_the_covariance_of_the_fit(correlated):
             {"absolute": {"partly": {"j": 30, "u": 30}}, "correlation": {"j": {"u": 0.5}}},
         ],
     )
-    model = analysis._model
+    model = problem_of(analysis).model
     _, y = ToyStudy.of(model, 1).generate(range(40))
     covariance = model.covariance(model.point(model.start[:, None]), np.zeros((0, 1))).dense()[..., 0]
     errors = np.sqrt(np.diag(covariance))

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rootlsq
-from rootlsq.writers.json_files import as_json
-from rootlsq.writers.report import measure
+from rootlsq.results.record import as_json
+from rootlsq.results.wording import measure
 from rootlsq.writers.root_files import write_fit
 
 

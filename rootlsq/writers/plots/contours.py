@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from rootlsq.studies.results import Scan2D
+from rootlsq.results.scans import Scan2D
 from rootlsq.writers.plots.canvas import Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import head, percent, scaled_axis

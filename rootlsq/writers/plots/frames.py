@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from rootlsq.arrays import Floats
-from rootlsq.model.model import Display
+from rootlsq.results.record import Display
+from rootlsq.results.rounding import rounded
 from rootlsq.writers.plots.canvas import Canvas
 from rootlsq.writers.plots.captions import corner_label
 from rootlsq.writers.plots.style import ONE_COLUMN
 from rootlsq.writers.plots.text import symbol, with_unit
-from rootlsq.writers.rounding import rounded
 
 PANEL = (ONE_COLUMN, ONE_COLUMN * 3 / 4)
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 
 from rootlsq.arrays import Floats
-from rootlsq.fitter.result import Estimate, FitResult
+from rootlsq.results.fit import Estimate, FitResult
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import label_above, note, nothing
 from rootlsq.writers.plots.style import BLUE, GREY, ONE_COLUMN, TWO_COLUMNS, name_ticks, small

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rootlsq.fitter.result import FitResult, Observable
+from rootlsq.results.fit import FitResult, Observable
+from rootlsq.results.rounding import rounded
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
 from rootlsq.writers.plots.text import plain, power_of_ten, signed, widest
 from rootlsq.writers.quantities import chosen, foremost
-from rootlsq.writers.rounding import rounded
 
 _MOST = 70  # rows on a page
 _WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room for the panels

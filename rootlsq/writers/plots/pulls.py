@@ -9,13 +9,13 @@ from matplotlib.text import Annotation
 from matplotlib.ticker import AutoMinorLocator, MaxNLocator
 
 from rootlsq.arrays import Floats, Ints
-from rootlsq.studies.results import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
+from rootlsq.results.rounding import last_digit
+from rootlsq.results.toys import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import in_corner, label_above, nothing, under
 from rootlsq.writers.plots.style import DATA, ONE_COLUMN, RED, TWO_COLUMNS, curve, small
 from rootlsq.writers.plots.text import letter, signed, symbol
 from rootlsq.writers.quantities import chosen, foremost
-from rootlsq.writers.rounding import last_digit
 
 _MOST = 31  # with the confidence level, eight rows of four: a page
 _LEFT, _BELOW = 0.46, 0.36  # inches around each frame, for its numbers and titles

@@ -14,7 +14,7 @@ from scipy.special import erfc
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
-from rootlsq.studies.results import FeldmanCousins, Scan
+from rootlsq.results.scans import FeldmanCousins, Scan
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis

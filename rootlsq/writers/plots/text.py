@@ -8,7 +8,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from rootlsq.errors import LOG
-from rootlsq.model.model import Display
+from rootlsq.results.record import Display
 from rootlsq.writers.plots.style import BESIII, small
 
 

@@ -1,0 +1,1 @@
+"""The sections of an analysis, read into its model."""

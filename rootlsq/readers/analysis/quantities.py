@@ -1,0 +1,122 @@
+"""The named things of an analysis: parameters, definitions, measurements and constraints."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from rootlsq.arrays import Floats
+from rootlsq.formula.graph import ZERO, Node
+from rootlsq.formula.namespace import Definition, Namespace
+from rootlsq.formula.program import JITTER, Program
+from rootlsq.model.model import Parameter
+from rootlsq.readers.analysis.own_errors import ErrorTable, OwnError
+from rootlsq.readers.analysis.section import Section
+from rootlsq.readers.arrays.labelled import Labelled
+from rootlsq.results.record import Display
+
+_DISPLAY_KEYS = ("label", "unit", "scale")
+_NAME = r"[^\W\d]\w*"
+
+
+def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str, Parameter]:
+    parameters = {}
+    for name in section:
+        if not re.fullmatch(_NAME, name):
+            raise section.error(
+                "formulas cannot use this name; keep to letters, digits and '_', and add a 'label'", name
+            )
+        entry = section.section(name, ("start", "fixed", "min", "max", "truth", "spread", *_DISPLAY_KEYS), "start")
+        start, low, high = (
+            entry.number("start"),
+            entry.number("min", -math.inf),
+            entry.number("max", math.inf),
+        )
+        truth, spread = entry.number("truth", start), entry.number("spread", 0.0)
+        if not low < high:
+            raise entry.error(f"min = {low:g} must be below max = {high:g}; to hold it, set fixed = true")
+        for key, value in (("start", start), ("truth", truth)):
+            if not low <= value <= high:
+                raise entry.error(f"{key} = {value:g} lies outside the bounds min = {low:g}, max = {high:g}")
+        if spread < 0:
+            raise entry.error(f"{spread:g} is negative", "spread")
+        parameters[name] = Parameter(start, truth, entry.typed("fixed", bool, False), low, high, spread)
+        displays[name] = _read_display(entry)
+        section.reading.remember(entry.place, parameters[name])
+    return parameters
+
+
+def read_definitions(section: Section, displays: dict[str, Display]) -> dict[str, Definition]:
+    definitions = {}
+    for key in section:
+        entry = section.section(key, ("formula", *_DISPLAY_KEYS), "formula")
+        name, arguments = key, None
+        if "(" in key:
+            signature = re.fullmatch(rf"\s*({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)?\s*\)\s*", key)
+            arguments = tuple(re.findall(_NAME, signature[2] or "")) if signature else ()
+            if not signature or len(set(arguments)) < len(arguments) or signature[1] == "integral":
+                raise entry.error('write a function as "f(a, b)", with a new name and distinct arguments')
+            name = signature[1]
+        else:
+            displays[name] = _read_display(entry)
+        if name in definitions:
+            raise entry.error(f"'{name}' is defined twice")
+        definitions[name] = Definition(entry.place, entry.formula("formula"), arguments)
+    return definitions
+
+
+def _read_display(entry: Section) -> Display:
+    if not (scale := entry.number("scale", 1.0)) > 0:
+        raise entry.error(f"{scale:g} must be positive", "scale")
+    return Display(entry.typed("label", str, None), entry.typed("unit", str, ""), scale)
+
+
+def read_measurement_error(name: str, entry: Section, value: Labelled, namespace: Namespace, table: ErrorTable) -> None:
+    if "error" not in entry:
+        table.add_stored(entry, "value", value, [name])
+        return
+    if isinstance(entry["error"], Mapping) and "from" not in entry["error"]:
+        sides = entry.section("error", ("minus", "plus"))
+        minus, plus = (compile_error(sides, side, namespace) for side in ("minus", "plus"))
+    else:
+        minus = plus = compile_error(entry, "error", namespace)
+    rule = "given" if namespace.graph.value(minus) is not None else "formula"
+    table.errors[name] = OwnError(rule, (minus, plus), explicit=True)
+
+
+def compile_error(entry: Section, key: str, namespace: Namespace) -> Node:
+    node = namespace.compile(entry.at(key), entry.formula(key))
+    if (value := namespace.graph.value(node) or 0.0) < 0:
+        raise entry.error(f"the error {value:g} is negative; give its size", key)
+    return node
+
+
+def read_constraints(section: Section, namespace: Namespace, start: Floats, unknowns: int) -> dict[str, Node]:
+    """Left minus right side of each constraint; exactly ZERO for one that always holds."""
+    conditions = {}
+    for label in section:
+        place, formula = section.at(label), section.formula(label)
+        if callable(formula):
+            conditions[label] = namespace.compile(place, formula)
+            continue
+        sides = re.split(r"==?", formula) if isinstance(formula, str) else []
+        if len(sides) != 2 or sides[0].endswith(("<", ">", "!")):
+            raise section.error('write a constraint as "formula = formula"; for limits use min and max', label)
+        left, right = (namespace.compile(place, side) for side in sides)
+        conditions[label] = namespace.places[place] = namespace.graph.minus(left, right)
+    identities = _identities(Program(namespace.graph, list(conditions.values()), 1), start, unknowns)
+    return {label: ZERO if identities[i] else node for i, (label, node) in enumerate(conditions.items())}
+
+
+def _identities(program: Program, start: Floats, unknowns: int) -> list[bool]:
+    """Which outputs are only rounding wherever they are tried. Scaled up, that would act as a constraint."""
+    random, tries = np.random.default_rng(0), 24
+    x = np.repeat(start[:, None], tries, axis=1)
+    wander = random.standard_normal((unknowns, tries)) * np.geomspace(0.01, 30, tries)
+    x[:unknowns] += wander * np.where(x[:unknowns] == 0, 1, abs(x[:unknowns]))
+    values = program(x)
+    with np.errstate(all="ignore"):
+        noise = np.max([abs(program(x, random) - values) for _ in range(3)], axis=0) / JITTER
+    finite = np.isfinite(values) & np.isfinite(noise)
+    return list((finite.sum(axis=1) >= 4) & (~finite | (abs(values) <= 1e-13 * noise)).all(axis=1))

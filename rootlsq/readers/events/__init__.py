@@ -1,0 +1,1 @@
+"""Ntuples, counted into yields and efficiencies."""

@@ -1,0 +1,1 @@
+"""ROOT files and objects, through uproot, PyROOT or `hist`."""

@@ -1,0 +1,64 @@
+"""The parameters of a RooFit or ROOT fit, with their errors and covariance."""
+
+from dataclasses import replace
+from typing import Any
+
+from rootlsq.errors import InputError
+from rootlsq.readers.arrays.raw import Raw, floats
+
+_ACCURATE, _UNKNOWN = 3, -1
+_QUALITIES = {0: "was not computed", 1: "is only approximate", 2: "was forced to be positive definite"}
+
+
+def read_variable(variable: Any) -> Raw:
+    """A RooRealVar, or without an error any other RooAbsReal."""
+    raw = Raw.unlabelled(variable.getVal())
+    if not variable.InheritsFrom("RooRealVar"):
+        return raw
+    if variable.hasAsymError(False):
+        return raw.with_sides(-variable.getAsymErrorLo(), variable.getAsymErrorHi())
+    return replace(raw, errors=floats(variable.getError())) if variable.hasError(False) else raw
+
+
+def read_variables(variables: Any) -> Raw:
+    """A RooArgList or a RooArgSet, labelled by the names of its variables."""
+    each = [read_variable(variable) for variable in variables]
+    raw = Raw(floats([one.values for one in each]), (tuple(str(variable.GetName()) for variable in variables),))
+    if all(one.errors is None for one in each):
+        return raw
+    errors = [0.0 if one.errors is None else one.errors for one in each]
+    sides = [one.asymmetric or (error, error) for one, error in zip(each, errors, strict=True)]
+    return raw.with_sides(*zip(*sides, strict=True))
+
+
+def read_roofit_result(fit: Any) -> Raw:
+    """The floating parameters."""
+    parameters = fit.floatParsFinal()
+    raw = _judged(read_variables(parameters), fit.status() == 0, fit.status(), fit.covQual())
+    matrix, size = fit.covarianceMatrix(), range(len(parameters))
+    covariance = floats([[matrix(row, column) for column in size] for row in size])
+    return replace(raw, errors=floats([parameter.getError() for parameter in parameters]), covariance=covariance)
+
+
+def read_fit_result(fit: Any) -> Raw:
+    """All parameters of a TFitResult. A fixed one has the error 0."""
+    size = range(fit.NPar())
+    raw = Raw(floats([fit.Parameter(i) for i in size]), (tuple(str(fit.ParName(i)) for i in size),))
+    raw = _judged(raw, fit.IsValid() and fit.Status() == 0, fit.Status(), fit.CovMatrixStatus())
+    # Without MINOS, both sides are the symmetric error.
+    raw = raw.with_sides([abs(fit.LowerError(i)) for i in size], [fit.UpperError(i) for i in size])
+    covariance = floats([[fit.CovMatrix(row, column) for column in size] for row in size])
+    return replace(raw, errors=floats([fit.ParError(i) for i in size]), covariance=covariance)
+
+
+def _judged(raw: Raw, converged: bool, status: int, quality: int) -> Raw:
+    if not converged:
+        raise InputError(f"the fit failed (status {status}), so its numbers mean nothing. Repeat that fit.")
+    if quality in _QUALITIES:
+        raise InputError(
+            f"the covariance of the fit {_QUALITIES[quality]} (quality {quality}, not {_ACCURATE}). "
+            "Repeat that fit, with HESSE."
+        )
+    if quality == _UNKNOWN:
+        return raw.warn("the fit does not record the quality of its covariance")
+    return raw

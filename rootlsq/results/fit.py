@@ -1,0 +1,237 @@
+"""The result of a fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from rootlsq.arrays import Floats
+from rootlsq.arrays import Sparse
+from rootlsq.errors import InputError
+from rootlsq.pyroot import vector_and_matrix
+from rootlsq.results.json_text import dumps
+from rootlsq.results.json_text import plain
+from rootlsq.results.page import Page
+from rootlsq.results.record import Display
+from rootlsq.results.record import Frozen
+from rootlsq.results.record import Record
+from rootlsq.results.record import Result
+from rootlsq.results.wording import PM
+from rootlsq.results.wording import measure
+from rootlsq.results.wording import number
+from rootlsq.version import __version__
+
+# The entries of the error budget that are not named by the user.
+YIELDS, MEASUREMENTS, EFFICIENCY, BACKGROUNDS = OWN_ENTRIES = (
+    "yields",
+    "measurements",
+    "efficiency",
+    "backgrounds",
+)
+MOST_CORRELATED = 12  # parameters whose matrix fits a terminal
+
+
+@dataclass(frozen=True)
+class Estimate(Record):
+    """A parameter or a definition, in the units of the formulas."""
+
+    value: float
+    error: float
+    budget: Mapping[str, float]  # the error by cause; the squares add up to that of `error`
+    display: Display = field(default_factory=Display)
+    fixed: bool = False
+    at_bound: bool = False
+    minus: float | None = None  # profile errors, both positive, if asked for; NaN for an open end
+    plus: float | None = None
+
+    @property
+    def stat(self) -> float:
+        """The part of the error that comes from the own errors of yields and measurements."""
+        return math.hypot(self.budget[YIELDS], self.budget[MEASUREMENTS])
+
+    @property
+    def syst(self) -> float:
+        """All the rest."""
+        rest = sum(size * abs(size) for name, size in self.budget.items() if name not in (YIELDS, MEASUREMENTS))
+        return math.sqrt(max(rest, 0))
+
+
+@dataclass(frozen=True)
+class Observable:
+    """A yield or a measurement, before and after the fit. The pull is NaN if the fit cannot move it."""
+
+    measured: float
+    error: float
+    fitted: float
+    fitted_error: float
+    pull: float
+
+
+@dataclass(frozen=True)
+class CorrectedYields(Record):
+    """c = E^-1 (n - F b) by mode, and V_c."""
+
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+    covariance: Floats | None  # left out past 1,000 modes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FitResult(Result):
+    """A converged fit. Matrices follow the order of `parameters` and of `observables`."""
+
+    _kind = "fit"
+
+    title: str
+    iterations: int
+    chi2: float
+    ndf: int
+    p_value: float  # NaN if ndf is 0
+    parameters: Mapping[str, Estimate]
+    definitions: Mapping[str, Estimate]
+    observables: Mapping[str, Observable]
+    multipliers: Mapping[str, float]  # lambda in chi2 + 2 lambda (left - right)
+    corrected_yields: CorrectedYields | None  # if E is square and regular
+    warnings: tuple[str, ...]
+    # V_eta is kept as these factors, as it can be far larger than they are.
+    _unknowns: tuple[str, ...]  # the parameters, then each eta that has no formula
+    _covariance: Floats
+    _jacobian: Sparse  # of the fitted observables by the unknowns
+    checksums: Mapping[str, str] = field(default_factory=dict)
+    version: str = __version__
+
+    @property
+    def converged(self) -> bool:
+        """Always true: a fit that does not converge raises `ConvergenceError`."""
+        return True
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        return Frozen((name, estimate.value) for name, estimate in self.parameters.items())
+
+    @property
+    def errors(self) -> Mapping[str, float]:
+        return Frozen((name, estimate.error) for name, estimate in self.parameters.items())
+
+    @property
+    def covariance(self) -> Floats:
+        """V_m. A fixed parameter has a row of zeros."""
+        return self._covariance[: len(self.parameters), : len(self.parameters)]
+
+    @property
+    def correlation(self) -> Floats:
+        """A parameter with no error is correlated with no other."""
+        errors = np.sqrt(np.diag(self.covariance))
+        scales = np.where(errors > 0, errors, np.inf)
+        correlation = np.clip(self.covariance / scales / scales[:, None], -1, 1)
+        np.fill_diagonal(correlation, 1)
+        return np.asarray(correlation)
+
+    @property
+    def fitted_covariance(self) -> Floats:
+        """V_eta."""
+        return np.asarray(self._jacobian @ (self._jacobian @ self._covariance).T)
+
+    @property
+    def cross_covariance(self) -> Floats:
+        """cov(eta, m): a row for each observable and a column for each parameter."""
+        return np.asarray(self._jacobian @ self._covariance[:, : len(self.parameters)])
+
+    def to_root(self) -> tuple[Any, Any]:
+        """The parameters' values as a TVectorD and their covariance as a TMatrixDSym. Needs PyROOT."""
+        return vector_and_matrix(np.array(list(self.values.values())), self.covariance)
+
+    def _page(self) -> Page:
+        probability = f"probability {self.p_value:.3g}" if self.ndf else "no probability"
+        health = "see the warnings" if self.warnings else "good"
+        if self.p_value < 1e-3:
+            health = "the model describes the data poorly"
+        facts = [
+            f"chi2/ndf = {self.chi2:.2f}/{self.ndf}, {probability}",
+            f"Converged in {self.iterations} iterations. Health: {health}.",
+        ]
+        page = Page(self.title or "Fit", facts, self.warnings)
+        for kind, group in (("parameter", self.parameters), ("definition", self.definitions)):
+            header = (kind, "value", f"value {PM} stat {PM} syst", "profile errors", "note")
+            page.table(header, ((name, *_estimate_cells(estimate)) for name, estimate in group.items()))
+        varying = [(i, name) for i, (name, error) in enumerate(self.errors.items()) if error]
+        if 1 < len(varying) <= MOST_CORRELATED:
+            correlation = self.correlation
+            rows = ([name, *(f"{correlation[i, j]: z.2f}" * (j < i) for j, _ in varying)] for i, name in varying[1:])
+            page.table(["correlation", *(name for _, name in varying)], rows)
+        page.table(
+            ("observable", "measured", "fitted", "pull"),
+            (
+                (name, measure(o.measured, o.error), measure(o.fitted, o.fitted_error), number(o.pull, " z.2f"))
+                for name, o in self.observables.items()
+            ),
+        )
+        return page
+
+    def _content(self) -> dict[str, Any]:
+        names, jacobian = list(self.parameters), self._jacobian.tocoo()
+        estimates = {**self.parameters, **self.definitions}
+        return {
+            **{key: plain(getattr(self, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")},
+            "warnings": self.warnings,
+            "parameters": {name: _estimate_content(estimate) for name, estimate in self.parameters.items()},
+            "definitions": {name: _estimate_content(estimate) for name, estimate in self.definitions.items()},
+            "observables": plain(self.observables),
+            "correlation": {
+                n: dict(zip(names, row, strict=True)) for n, row in zip(names, plain(self.correlation), strict=True)
+            },
+            "budget": {name: plain(estimate.budget) for name, estimate in estimates.items()},
+            "multipliers": plain(self.multipliers),
+            "corrected_yields": plain(self.corrected_yields),
+            "unknowns": self._unknowns,
+            "covariance": plain(self._covariance),
+            "jacobian": plain({"observable": jacobian.row, "unknown": jacobian.col, "value": jacobian.data}),
+            "checksums": plain(self.checksums),
+            "version": self.version,
+        }
+
+    @classmethod
+    def _from_content(cls, content: dict[str, Any]) -> Self:
+        return super()._from_content(_flattened(content))
+
+
+def failure_json(message: str, iterations: int) -> str:
+    """A fit that did not converge has no number that could be taken for a result."""
+    nothing = dict.fromkeys(("chi2", "ndf", "p_value"))
+    empty: dict[str, Any] = {key: {} for key in ("parameters", "definitions", "observables", "correlation", "budget")}
+    return dumps({"kind": "fit", "converged": False, "iterations": iterations, "message": message, **nothing, **empty})
+
+
+def _estimate_cells(estimate: Estimate) -> tuple[str, str, str, str]:
+    value, display = estimate.value, estimate.display
+    if estimate.error == 0:
+        return measure(value, display=display), "", "", "fixed" if estimate.fixed else "exact"
+    split = measure(value, estimate.stat, estimate.syst, display=display) if estimate.syst else ""
+    profile = ""
+    if estimate.minus is not None and estimate.plus is not None:
+        profile = measure(value, estimate.plus, estimate.minus, display=display, signs="+-")
+    return measure(value, estimate.error, display=display), split, profile, "AT BOUND" * estimate.at_bound
+
+
+def _estimate_content(estimate: Estimate) -> Any:
+    keys = ["value", "error", "stat", "syst", "fixed", "at_bound", "display"]
+    keys += ["minus", "plus"] * (estimate.minus is not None)
+    return {key: plain(getattr(estimate, key)) for key in keys}
+
+
+def _flattened(content: dict[str, Any]) -> dict[str, Any]:
+    if not content["converged"]:
+        raise InputError("this fit did not converge, so it holds no result")
+    for group in ("parameters", "definitions"):
+        for name, estimate in content[group].items():
+            estimate["budget"] = content["budget"][name]
+    entries, size = content["jacobian"], len(content["unknowns"])
+    places = (np.array(entries["observable"], int), np.array(entries["unknown"], int))
+    return content | {
+        "_unknowns": content["unknowns"],
+        "_covariance": np.reshape(content["covariance"], (size, size)),
+        "_jacobian": sparse.csr_array((entries["value"], places), shape=(len(content["observables"]), size)),
+    }

@@ -11,8 +11,9 @@ from typing import Any
 import click
 
 import rootlsq
-from rootlsq.cli.common import PATH, Command, label_option, report
-from rootlsq.cli.studies import run_study, toy_options
+from rootlsq.cli.common import PATH, Command, label_option
+from rootlsq.cli.output import report
+from rootlsq.cli.toys import run_study, toy_options
 from rootlsq.decoding import read_text
 from rootlsq.writers.publication import file_stem, write_scan_panels, write_tables
 

@@ -1,4 +1,4 @@
-"""What the commands share: options, exit statuses and printing."""
+"""What the commands share: options and exit statuses."""
 
 import logging
 import sys
@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 import click
 
 from rootlsq.errors import LOG, ConvergenceError, InputError
-from rootlsq.results.record import Result, as_json
 
 NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
 
@@ -59,18 +58,6 @@ def _warnings_on_stderr(reported: bool) -> Iterator[None]:
     finally:
         LOG.removeHandler(log)
         log.close()
-
-
-def show(text: str) -> None:
-    """Print, also where the terminal's encoding lacks a character."""
-    encoding = sys.stdout.encoding or "ascii"
-    if not encoding.lower().startswith("utf"):
-        text = text.replace("\N{PLUS-MINUS SIGN}", "+-").encode(encoding, "backslashreplace").decode(encoding)
-    click.echo(text)
-
-
-def report(result: Result, json: bool = False) -> None:
-    show(as_json(result) if json else str(result))
 
 
 def options(*decorators: Decorator) -> Decorator:

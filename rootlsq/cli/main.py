@@ -2,8 +2,12 @@
 
 import click
 
-from rootlsq.cli.fitting import check, example, fit
-from rootlsq.cli.studies import plot, scan, toys
+from rootlsq.cli.check import check
+from rootlsq.cli.example import example
+from rootlsq.cli.fit import fit
+from rootlsq.cli.plot import plot
+from rootlsq.cli.scan import scan
+from rootlsq.cli.toys import toys
 from rootlsq.version import __version__
 
 

@@ -1,45 +1,15 @@
-"""The commands example, check and fit."""
+"""rootlsq fit"""
 
-from importlib.resources import files
 from pathlib import Path
 
 import click
 
 import rootlsq
-from rootlsq.api.analysis import problem_of
-from rootlsq.cli.common import PATH, Command, expected_option, json_option, label_option, report, show
+from rootlsq.cli.common import PATH, Command, expected_option, json_option, label_option
+from rootlsq.cli.output import report, show
 from rootlsq.errors import ConvergenceError, InputError
-from rootlsq.fitter.diagnosis import unusable_start
 from rootlsq.results.fit import failure_json
 from rootlsq.writers.root_files import write_fit
-from rootlsq.writers.understanding import understanding
-
-
-@click.command(cls=Command)
-@click.argument("folder", metavar="DIR", type=PATH)
-def example(folder: Path) -> None:
-    """Write the paper's analysis file and its ROOT inputs."""
-    package = Path(str(files("rootlsq")))
-    source = package / "example" if (package / "example").is_dir() else package.parent / "data"  # in a checkout
-    contents = {folder / path.name: path.read_bytes() for path in sorted(source.iterdir())}
-    for path, content in contents.items():
-        if path.exists() and path.read_bytes() != content:
-            raise InputError(f"{path} exists and differs from the example; move it, or choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    for path, content in contents.items():
-        path.write_bytes(content)
-        show(f"Wrote {path}")
-
-
-@click.command(cls=Command)
-@click.argument("file", type=PATH)
-def check(file: Path) -> None:
-    """Read everything and show what was understood."""
-    problem = problem_of(rootlsq.load(file))
-    reading = problem.reading
-    show(understanding(problem.model, reading.arrays, reading.error_rules, reading.warnings).text())
-    if cause := unusable_start(problem.model):
-        raise InputError(f"{file}: {cause}")
 
 
 @click.command(cls=Command)

@@ -1,0 +1,59 @@
+"""rootlsq toys"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+import rootlsq
+from rootlsq.cli import common
+from rootlsq.cli.common import PATH, Command, label_option
+from rootlsq.cli.output import RESULTS, draw, report
+from rootlsq.errors import ConvergenceError
+
+
+def _job(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, int]:
+    if not (match := re.fullmatch(r"(\d+)/(\d+)", text or "0/1")):
+        raise click.BadParameter("write it as I/N, such as 0/10")
+    return int(match[1]), int(match[2])
+
+
+toy_options = common.options(
+    click.option("-n", default=10_000, show_default=True, help="Toys in the whole study."),
+    click.option("--output", type=PATH, metavar="DIR", help="[default: results, or results/job_I for a job]"),
+    click.option("--no-plots", is_flag=True, help="Draw no figure."),
+    common.running_options,
+    click.option("--job", metavar="I/N", callback=_job, help="Run only part I, from 0, of N."),
+    click.option("--resume", is_flag=True, help="Keep the toys that a broken run has finished."),
+)
+
+
+def run_study(
+    analysis: rootlsq.Analysis,
+    output: Path | None,
+    no_plots: bool,
+    scheduler: str | None,
+    label: str,
+    **run: Any,
+) -> Path:
+    """Do what `toy_options` ask for, and give the output folder."""
+    part, parts = run["job"]
+    output = output or (RESULTS if parts == 1 else RESULTS / f"job_{part}")
+    with common.dask_client(scheduler) as client:
+        summary = rootlsq.run_toys(analysis, output=output, executor=client, **run).summary
+    report(summary)
+    if not no_plots:
+        draw([summary], output, label)
+    if not summary.converged:
+        raise ConvergenceError(f"no toy converged; {output / 'toys.root'} has the status of each")
+    return output
+
+
+@click.command(cls=Command)
+@click.argument("file", type=PATH)
+@toy_options
+@label_option("Toy MC")
+def toys(file: Path, **options: Any) -> None:
+    """Generate and fit toys; write toys.root, summary.json and the pull figure."""
+    run_study(rootlsq.load(file), **options)

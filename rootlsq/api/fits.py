@@ -150,4 +150,4 @@ def _working_on(problem: Problem) -> Iterator[None]:
 def _finished(problem: Problem, result: _Result) -> _Result:
     """Tell of the result's own warnings, and keep those of its inputs with it."""
     log_warnings(result.warnings)
-    return replace(result, warnings=(*problem.warnings, *result.warnings))
+    return replace(result, warnings=(*problem.warnings, *result.warnings), expected=problem.expected)

@@ -6,7 +6,7 @@ are the unknowns. The fixed parameters follow, and in a scan the values at which
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,9 @@ class Parameter:
     min: float = -math.inf
     max: float = math.inf
     spread: float = 0.0
+    # The repr enters the fingerprint of toy files, which older analyses must keep.
+    period: float = field(default=0.0, repr=False)  # 0 for none
+    has_truth: bool = field(default=False, repr=False)  # whether the user set it
 
 
 @dataclass(frozen=True)

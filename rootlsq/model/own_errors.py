@@ -20,11 +20,13 @@ class OwnErrors:
     """Yields overlap, but their exclusive classes are independent: n = (1 + contains) @ classes."""
 
     poisson: Mask
+    offsets: Floats  # a Poisson yield plus its offset is the count
     minus: Ints  # for each observable, the cause that is its error on that side
     plus: Ints
     rule: str  # for asymmetric errors: "side" or "pdg"
     correlation: Sparse  # above the diagonal
     contains: Sparse
+    counting_chosen: bool  # whether the user has said which given errors are those of counts
 
     @cached_property
     def asymmetric(self) -> Ints:
@@ -43,7 +45,7 @@ class OwnErrors:
         errors = abs(point.causes[self.minus])
         rows = self.asymmetric
         errors[rows] += sides * (abs(point.causes[self.plus[rows]]) - errors[rows])
-        return np.where(self.poisson[:, None], point.expected, errors**2)
+        return np.where(self.poisson[:, None], point.expected + self.offsets[:, None], errors**2)
 
     def classes(self, variances: Floats) -> Floats:
         """The variance of each exclusive class, which for a Poisson class is its expected count."""
@@ -80,7 +82,7 @@ class OwnErrors:
             deviations += self.contains @ deviations
             deviations[group] = -normal[group] * np.sqrt((self._overlap[3] @ classes)[group])
         observed = shifted + deviations
-        observed[counted] = np.maximum(observed[counted], 0)
+        observed[counted] = np.maximum(observed[counted], -self.offsets[counted, None])
         return np.where(possible, observed, np.nan)
 
     def _correlating(self, point: Point) -> Floats:

@@ -19,8 +19,11 @@ from rootlsq.results.record import Display
 from rootlsq.results.record import Frozen
 from rootlsq.results.record import Record
 from rootlsq.results.record import Result
+from rootlsq.results.solutions import Solution, add_solutions
 from rootlsq.results.wording import PM
+from rootlsq.results.solutions import Solution, add_solutions
 from rootlsq.results.wording import measure
+from rootlsq.results.solutions import Solution, add_solutions
 from rootlsq.results.wording import number
 from rootlsq.version import __version__
 
@@ -102,6 +105,7 @@ class FitResult(Result):
     _jacobian: Sparse  # of the fitted observables by the unknowns
     checksums: Mapping[str, str] = field(default_factory=dict)
     version: str = __version__
+    solutions: tuple[Solution, ...] = ()  # lowest first
 
     @property
     def converged(self) -> bool:
@@ -157,6 +161,8 @@ class FitResult(Result):
         for kind, group in (("parameter", self.parameters), ("definition", self.definitions)):
             header = (kind, "value", f"value {PM} stat {PM} syst", "profile errors", "note")
             page.table(header, ((name, *_estimate_cells(estimate)) for name, estimate in group.items()))
+        displays = {name: estimate.display for name, estimate in {**self.parameters, **self.definitions}.items()}
+        add_solutions(page, self.solutions, displays)
         varying = [(i, name) for i, (name, error) in enumerate(self.errors.items()) if error]
         if 1 < len(varying) <= MOST_CORRELATED:
             correlation = self.correlation
@@ -176,6 +182,7 @@ class FitResult(Result):
         estimates = {**self.parameters, **self.definitions}
         return {
             **{key: plain(getattr(self, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")},
+            "expected": self.expected,
             "warnings": self.warnings,
             "parameters": {name: _estimate_content(estimate) for name, estimate in self.parameters.items()},
             "definitions": {name: _estimate_content(estimate) for name, estimate in self.definitions.items()},
@@ -184,6 +191,7 @@ class FitResult(Result):
                 n: dict(zip(names, row, strict=True)) for n, row in zip(names, plain(self.correlation), strict=True)
             },
             "budget": {name: plain(estimate.budget) for name, estimate in estimates.items()},
+            "solutions": plain(self.solutions),
             "multipliers": plain(self.multipliers),
             "corrected_yields": plain(self.corrected_yields),
             "unknowns": self._unknowns,

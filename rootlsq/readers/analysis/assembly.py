@@ -12,7 +12,9 @@ from rootlsq.formula.graph import ONE, Node
 from rootlsq.formula.namespace import Definition, Namespace
 from rootlsq.model.model import Model
 from rootlsq.model.own_errors import OwnErrors
+from rootlsq.model.periods import periodic
 from rootlsq.readers.analysis import quantities, systematics, yields
+from rootlsq.readers.analysis.counting import read_counting
 from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.section import Reading, Section
 from rootlsq.readers.arrays.labelled import Axis
@@ -72,6 +74,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     axis = _observable_axis(counts.axis, tuple(entries))
     for block in top.blocks("correlations", ("correlation", "covariance")):
         table.read_block(block, axis)
+    read_counting(yield_section, counts, table)
 
     kept = tuple(name for name in entries if not {name, MEASUREMENTS} & reading.omitted)
     observables = counts.labels + kept
@@ -117,7 +120,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     _warn_of_idle_measurements(top, model, namespace)
     if reading.has_functions:
         reading.remember("functions", _sample_values(model))
-    return model
+    return periodic(model)
 
 
 def _sample_values(model: Model) -> Floats:
@@ -169,7 +172,9 @@ def _own_errors(
     contains = counts.contains.copy()
     contains.resize(len(observables), len(observables))
     poisson = np.array([error.sides is None for error in errors])
-    own = OwnErrors(poisson, sides[:, 0], sides[:, 1], rule, table.correlation(observables), contains)
+    offsets, correlation = np.array([error.offset for error in errors]), table.correlation(observables)
+    chosen = "counting" in top.section("yields")
+    own = OwnErrors(poisson, offsets, sides[:, 0], sides[:, 1], rule, correlation, contains, counting_chosen=chosen)
 
     given = np.array([table.graph.value(causes.nodes[index]) or 0.0 for index in own.minus]) * ~poisson
     for row in np.flatnonzero(~poisson & (own.classes(given[:, None] ** 2)[:, 0] < -1e-6 * given**2))[:1]:

@@ -19,6 +19,7 @@ class OwnError:
     rule: str  # in words
     sides: tuple[Node, Node] | None  # (minus, plus); None for Poisson
     explicit: bool = False  # written by the user, so not to be overruled
+    offset: float = 0.0  # the background under a yield that is a Poisson count
 
 
 POISSON = OwnError("Poisson", None)

@@ -16,6 +16,7 @@ from rootlsq.readers.analysis.section import Section
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.results.record import Display
 
+_PARAMETER_KEYS = ("start", "fixed", "min", "max", "truth", "spread", "period")
 _DISPLAY_KEYS = ("label", "unit", "scale")
 _NAME = r"[^\W\d]\w*"
 
@@ -27,7 +28,7 @@ def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str,
             raise section.error(
                 "formulas cannot use this name; keep to letters, digits and '_', and add a 'label'", name
             )
-        entry = section.section(name, ("start", "fixed", "min", "max", "truth", "spread", *_DISPLAY_KEYS), "start")
+        entry = section.section(name, (*_PARAMETER_KEYS, *_DISPLAY_KEYS), "start")
         start, low, high = (
             entry.number("start"),
             entry.number("min", -math.inf),
@@ -41,10 +42,26 @@ def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str,
                 raise entry.error(f"{key} = {value:g} lies outside the bounds min = {low:g}, max = {high:g}")
         if spread < 0:
             raise entry.error(f"{spread:g} is negative", "spread")
-        parameters[name] = Parameter(start, truth, entry.typed("fixed", bool, False), low, high, spread)
+        period = _read_period(entry)
+        if period and high - low > 0.99 * period:  # bounds that only mark one turn, to three digits
+            low, high = -math.inf, math.inf
+        elif period and math.isfinite(high - low):  # no two values between the bounds are a period apart
+            period = 0.0
+        fixed = entry.typed("fixed", bool, False)
+        parameters[name] = Parameter(start, truth, fixed, low, high, spread, period, has_truth="truth" in entry)
         displays[name] = _read_display(entry)
         section.reading.remember(entry.place, parameters[name])
     return parameters
+
+
+def _read_period(entry: Section) -> float:
+    if "period" not in entry:
+        return 0.0
+    constants = Namespace([], {})
+    period = constants.graph.value(constants.compile(entry.at("period"), entry.formula("period"))) or 0.0
+    if not period > 0:
+        raise entry.error(f"{period:g} must be positive", "period")
+    return period
 
 
 def read_definitions(section: Section, displays: dict[str, Display]) -> dict[str, Definition]:

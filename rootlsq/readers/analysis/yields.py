@@ -12,6 +12,7 @@ from rootlsq.readers.analysis.section import Section, first_where, placed, posit
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 
 KEYS = (
+    "counting",
     *("observed", "error", "covariance", "contains", "background_covariance", "efficiency_cross_covariance"),
     *(
         f"{matrix}{part}"

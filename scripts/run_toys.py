@@ -11,11 +11,12 @@ from typing import Any
 import click
 
 import rootlsq
+from rootlsq.api.saved import save_results
 from rootlsq.cli.common import PATH, Command, label_option
-from rootlsq.cli.output import report
+from rootlsq.cli.output import show
 from rootlsq.cli.toys import run_study, toy_options
 from rootlsq.decoding import read_text
-from rootlsq.writers.publication import file_stem, write_scan_panels, write_tables
+from rootlsq.writers.plots.scans import scan_panels
 
 PAPER = Path(__file__).resolve().parents[1] / "data" / "d0_mixing.toml"
 FLAVOUR_TAGS = {"Kpi", "Kpi_Kpi"}  # every other mode holds a CP or a semileptonic tag
@@ -45,18 +46,14 @@ def main(file: Path, **options: Any) -> None:
     if options["job"][0]:  # the rest needs no toys, so the first job does it
         return
     result = rootlsq.fit(analysis)
-    result.save(output / "fit.json")
-    write_tables(result, output)
-    click.echo()
-    report(result)
+    save_results(result, output, formats=["json", "tables"])
+    reports = ["", result]
     if doubled := with_more_tags(file):
         scans = [rootlsq.scan(doubled.expected(), name) for name in SCANNED]
-        click.echo("\nSensitivity, on the expected data with CP and semileptonic tags doubled")
-        for scan in scans:
-            scan.save(output / f"{file_stem(scan)}.json")
-            report(scan)
-        if not options["no_plots"]:
-            write_scan_panels(scans, output / "sensitivity", options["label"])
+        figures = {} if options["no_plots"] else {"sensitivity": scan_panels(scans, label=options["label"])}
+        save_results(scans, output, formats=["json"], drawings=figures)
+        reports += ["\nSensitivity, on the expected data with CP and semileptonic tags doubled", *scans]
+    show("\n".join(map(str, reports)))
 
 
 if __name__ == "__main__":

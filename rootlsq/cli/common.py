@@ -1,17 +1,20 @@
 """What the commands share: options and exit statuses."""
 
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import contextmanager
-from logging.handlers import MemoryHandler
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import click
 
-from rootlsq.errors import LOG, ConvergenceError, InputError
+from rootlsq.cli.output import show
+from rootlsq.errors import LOG, NOTICES, ConvergenceError, InputError
+from rootlsq.files import check_writable
 
 NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
 
@@ -23,41 +26,62 @@ class Command(click.Command):
     """Ends each failure with its message and its exit status, and with no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        resumable = " Finished toys are kept: go on with --resume." * ("resume" in ctx.params)
+        keeps_toys = "resume" in ctx.params and ctx.params.get("method", "feldman-cousins") == "feldman-cousins"
+        keeps_toys &= "job" in ctx.params or bool(ctx.params.get("output"))  # a toy study always has a folder
+        resumable = " Finished toys are kept: go on with --resume." * keeps_toys
+        on_terminal = bool(sys.stdout and sys.stdout.isatty())
         try:
-            with _warnings_on_stderr(reported=sys.stdout.isatty() and not ctx.params.get("json")):
+            with _stopping_gently(), _warnings_on_stderr(reported=on_terminal and not ctx.params.get("json")):
                 return super().invoke(ctx)
         except InputError as error:
             message, status = str(error), AT_FAULT
         except ConvergenceError as error:
             message, status = str(error), NOT_CONVERGED
-        except BrokenPipeError:
-            raise
         except (OSError, MemoryError) as error:
             message, status = f"{str(error) or 'out of memory'}.{resumable}", AT_FAULT
         except BrokenExecutor:
             message, status = f"the workers keep dying, perhaps for lack of memory.{resumable}", AT_FAULT
         except KeyboardInterrupt:
             message, status = f"interrupted.{resumable}", INTERRUPTED
-        click.echo(f"rootlsq: {message}", err=True)
+        show(f"rootlsq: {message}", err=True)
         raise click.exceptions.Exit(status)
 
 
 @contextmanager
+def _stopping_gently() -> Iterator[None]:
+    """SIGTERM, with which a batch system ends a job, acts as Ctrl-C does."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        yield
+
+
+class _Warnings(logging.Handler):
+    def __init__(self, reported: bool) -> None:
+        super().__init__()
+        self.reported = reported
+        self.withheld: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = f"rootlsq: warning: {record.getMessage()}"
+        if self.reported and record.name != NOTICES.name:
+            self.withheld.append(text)
+        else:
+            show(text, err=True)
+
+
+@contextmanager
 def _warnings_on_stderr(reported: bool) -> Iterator[None]:
-    """If the user will see the warnings in a report, they are logged only should that not come."""
-    stream = logging.StreamHandler()
-    stream.setFormatter(logging.Formatter("rootlsq: warning: %(message)s"))
-    log = MemoryHandler(10**6 if reported else 1, logging.CRITICAL, stream, flushOnClose=False)
-    LOG.addHandler(log)
+    """If the user will see the warnings in a report, they are shown only should that not come."""
+    LOG.addHandler(warnings := _Warnings(reported))
     try:
         yield
     except BaseException:
-        log.flush()
+        for text in warnings.withheld:
+            show(text, err=True)
         raise
     finally:
-        LOG.removeHandler(log)
-        log.close()
+        LOG.removeHandler(warnings)
 
 
 def options(*decorators: Decorator) -> Decorator:
@@ -74,8 +98,25 @@ def label_option(default: str = "") -> Decorator:
     return click.option("--label", default=default, callback=lambda _, __, value: value.replace("\\n", "\n"), help=text)
 
 
+def output_option(help: str, default: Path | None = None) -> Decorator:
+    """--output, which is refused before any work if it cannot be written to."""
+
+    def check(_: click.Context, __: click.Parameter, folder: Path | None) -> Path | None:
+        try:
+            if folder:
+                check_writable(folder)
+        except InputError as error:
+            raise click.BadParameter(str(error)) from None
+        return folder
+
+    return click.option(
+        "--output", type=PATH, metavar="DIR", default=default, show_default=True, callback=check, help=help
+    )
+
+
 json_option = click.option("--json", is_flag=True, help="Print only JSON, in the units of the formulas.")
 expected_option = click.option("--expected", is_flag=True, help="Use the data expected at the truth.")
+resume_option = click.option("--resume", is_flag=True, help="Keep the toys that a broken run has finished.")
 running_options = options(
     click.option("--seed", default=1, show_default=True),
     click.option("--workers", type=int, help="Local processes.  [default: all cores, for a long run]"),

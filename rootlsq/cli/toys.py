@@ -9,7 +9,7 @@ import click
 import rootlsq
 from rootlsq.cli import common
 from rootlsq.cli.common import PATH, Command, label_option
-from rootlsq.cli.output import RESULTS, draw, report
+from rootlsq.cli.output import RESULTS, hand_over
 from rootlsq.errors import ConvergenceError
 
 
@@ -21,11 +21,11 @@ def _job(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, 
 
 toy_options = common.options(
     click.option("-n", default=10_000, show_default=True, help="Toys in the whole study."),
-    click.option("--output", type=PATH, metavar="DIR", help="[default: results, or results/job_I for a job]"),
+    common.output_option("[default: results, or results/job_I for a job]"),
     click.option("--no-plots", is_flag=True, help="Draw no figure."),
     common.running_options,
     click.option("--job", metavar="I/N", callback=_job, help="Run only part I, from 0, of N."),
-    click.option("--resume", is_flag=True, help="Keep the toys that a broken run has finished."),
+    common.resume_option,
 )
 
 
@@ -42,9 +42,7 @@ def run_study(
     output = output or (RESULTS if parts == 1 else RESULTS / f"job_{part}")
     with common.dask_client(scheduler) as client:
         summary = rootlsq.run_toys(analysis, output=output, executor=client, **run).summary
-    report(summary)
-    if not no_plots:
-        draw([summary], output, label)
+    hand_over([summary], None if no_plots else output, label=label, formats=["figures"])
     if not summary.converged:
         raise ConvergenceError(f"no toy converged; {output / 'toys.root'} has the status of each")
     return output

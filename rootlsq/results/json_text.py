@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from itertools import repeat
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from rootlsq.arrays import Floats
-from rootlsq.arrays import Ints
+from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import InputError
 
 RESULT_FORMAT = 1  # of every JSON file and ROOT file that holds a result
@@ -51,13 +51,16 @@ def revived(kind: Any, value: Any) -> Any:
         return np.array(value, int if kind == Ints else float)
     if kind is float:
         return math.nan if value is None else float(value)
+    if kind in (str, int, bool) and not isinstance(value, kind):
+        raise TypeError(f"{value!r:.40} is no {kind.__name__}")
     if origin is Mapping:
         return {key: revived(arguments[1], item) for key, item in value.items()}
     if origin is tuple:
-        return tuple(revived(arguments[0], item) for item in value)
+        if isinstance(value, str | dict) or (... not in arguments and len(value) != len(arguments)):
+            raise TypeError(f"{value!r:.40} is no list of the right length")
+        kinds = repeat(arguments[0]) if ... in arguments else arguments
+        return tuple(map(revived, kinds, value))
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
         return kind(**{f.name: revived(hints[f.name], value[f.name]) for f in fields(kind) if f.name in value})
     return value
-
-

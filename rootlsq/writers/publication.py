@@ -1,14 +1,15 @@
-"""Writing the tables and figures of results into a folder. matplotlib loads only when a figure is drawn."""
+"""The name, the tables and the figures of each kind of result. matplotlib loads only when a figure is drawn."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import sha256
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 from rootlsq.files import whole_or_nothing
 from rootlsq.results.fit import FitResult
+from rootlsq.results.record import EXPECTED, Result
 from rootlsq.results.scans import FeldmanCousins, Scan, Scan2D
 from rootlsq.results.toys import ToySummary
 from rootlsq.writers import latex
@@ -16,52 +17,59 @@ from rootlsq.writers import latex
 if TYPE_CHECKING:
     from rootlsq.writers.plots.canvas import Drawing
 
-Drawable: TypeAlias = FitResult | ToySummary | Scan | Scan2D | FeldmanCousins
-
+_STEMS = {"scan2d": "contours", "toys": "summary"}  # the other kinds are named as they are
 _LONGEST_NAME = 60
 
 
-def write_tables(result: FitResult, folder: Path) -> list[Path]:
-    """Write results.tex, correlation.tex, budget.tex and observables.tex, and return their paths."""
-    tables = {
-        folder / "results.tex": latex.results_table(result),
-        folder / "correlation.tex": latex.correlation_table(result),
-        folder / "budget.tex": latex.budget_table(result),
-        folder / "observables.tex": latex.observables_table(result),
-    }
+def file_stem(result: Result) -> str:
+    """The name of a result's JSON file."""
+    names = getattr(result, "names", None) or ([result.name] if hasattr(result, "name") else [])
+    return stem_of(result._kind, *names)
+
+
+def stem_of(kind: str, *names: str) -> str:
+    """Such as fit, scan_NAME or contours_X_Y, safe as a file name."""
+    return "_".join([_STEMS.get(kind, kind.replace("-", "_")), *map(_safe, names)])
+
+
+def write_tables(result: Result, folder: Path) -> list[Path]:
+    """Write the LaTeX tables of a result, and return their paths."""
+    mark = f"{{\\footnotesize\\noindent\\textbf{{{EXPECTED}}}\\par\\nopagebreak\\smallskip}}\n" * result.expected
+    tables = {folder / f"{stem}.tex": table for stem, table in _tables(result)}
     for path, table in tables.items():
         with whole_or_nothing(path) as temporary:
-            temporary.write_text(table, encoding="utf-8")
+            temporary.write_text(mark + table, encoding="utf-8")
     return list(tables)
 
 
-def write_figures(results: Sequence[Drawable], folder: Path, label: str = "") -> list[Path]:
+def write_figures(results: Sequence[Result], folder: Path, label: str = "", taken: Iterable[str] = ()) -> list[Path]:
     """Write every figure of these results as PDF and PNG, and return their paths.
 
-    Scans of one quantity are overlaid. Other figures that would share a name get _2, _3 and so on.
+    Scans of one quantity are overlaid. Other figures whose name is `taken` get _2, _3 and so on.
     """
     paths: list[Path] = []
-    taken: set[str] = set()  # in lower case, which is all that some file systems tell apart
+    taken = set(taken)
     for stem, drawing in _drawings(results, label):
-        numbered = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
-        free = next(name for name in numbered if name.lower() not in taken)
-        taken.add(free.lower())
-        paths += _save(drawing, folder / free)
+        paths += write_drawing(drawing, folder / free_name(stem, taken))
     return paths
 
 
-def write_scan_panels(scans: Sequence[Scan], stem: Path, label: str = "") -> list[Path]:
-    """Write scans side by side, with a lettered panel for each quantity, as STEM.pdf and STEM.png."""
-    from rootlsq.writers.plots.scans import scan_panels
+def write_drawing(drawing: "Drawing", stem: Path) -> list[Path]:
+    pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
+    with whole_or_nothing(png) as temporary:
+        drawing.figure.savefig(temporary, format="png")
+    drawing.figure.set_layout_engine("none")  # the margins are settled
+    with whole_or_nothing(pdf) as temporary:  # with no date, the same result gives the same file
+        drawing.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
+    return [pdf, png]
 
-    return _save(scan_panels(scans, label), stem)
 
-
-def file_stem(result: Scan | Scan2D | FeldmanCousins) -> str:
-    """scan_NAME, contours_X_Y or feldman_cousins_NAME, safe as a file name."""
-    if isinstance(result, Scan2D):
-        return "_".join(["contours", *map(_safe, result.names)])
-    return f"{'scan' if isinstance(result, Scan) else 'feldman_cousins'}_{_safe(result.name)}"
+def free_name(stem: str, taken: set[str]) -> str:
+    """Take `stem`, or else `stem_2` and so on. Some file systems tell no upper case from lower."""
+    numbered = (f"{stem}_{number}" if number > 1 else stem for number in count(1))
+    free = next(name for name in numbered if name.lower() not in taken)
+    taken.add(free.lower())
+    return free
 
 
 def _safe(name: str) -> str:
@@ -70,7 +78,15 @@ def _safe(name: str) -> str:
     return name if safe == name else f"{safe.strip('_')}_{sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _drawings(results: Sequence[Drawable], label: str) -> Iterator[tuple[str, "Drawing"]]:
+def _tables(result: Result) -> Iterator[tuple[str, str]]:
+    if isinstance(result, FitResult):
+        yield "results", latex.results_table(result)
+        yield "correlation", latex.correlation_table(result)
+        yield "budget", latex.budget_table(result)
+        yield "observables", latex.observables_table(result)
+
+
+def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
     from rootlsq.writers.plots.contours import contours
     from rootlsq.writers.plots.matrices import budget, correlation
     from rootlsq.writers.plots.observables import observables
@@ -87,18 +103,8 @@ def _drawings(results: Sequence[Drawable], label: str) -> Iterator[tuple[str, "D
             yield file_stem(result), one_minus_cl(result, label=label)
         elif isinstance(result, ToySummary):
             yield "pulls", pulls(result, label=label)
-        else:
+        elif isinstance(result, FitResult):
             for draw in (correlation, budget, observables):
                 yield draw.__name__, draw(result, label=label)
     for scans in overlays.values():
         yield file_stem(scans[0]), delta_chi2(scans, label=label)
-
-
-def _save(drawing: "Drawing", stem: Path) -> list[Path]:
-    pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
-    with whole_or_nothing(png) as temporary:
-        drawing.figure.savefig(temporary, format="png")
-    drawing.figure.set_layout_engine("none")  # the margins are settled
-    with whole_or_nothing(pdf) as temporary:  # with no date, the same result gives the same file
-        drawing.figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
-    return [pdf, png]

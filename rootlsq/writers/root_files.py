@@ -35,7 +35,7 @@ def write_fit(result: FitResult, path: Path) -> None:
     observables: dict[str, Any] = {"name": list(result.observables)}
     for key in ("measured", "error", "fitted", "fitted_error", "pull"):
         observables[key] = np.array([getattr(observable, key) for observable in result.observables.values()])
-    general = {key: np.array([getattr(result, key)]) for key in ("chi2", "ndf", "p_value", "iterations")}
+    general = {key: np.array([getattr(result, key)]) for key in ("chi2", "ndf", "p_value", "iterations", "expected")}
     trees = {
         "results": results,
         "observables": observables,

@@ -12,7 +12,7 @@ from matplotlib.image import imread
 import rootlsq
 from rootlsq.results.fit import Observable
 from rootlsq.writers.plots.scans import scan_panels
-from rootlsq.writers.publication import file_stem, write_figures, write_scan_panels, write_tables
+from rootlsq.writers.publication import file_stem, write_drawing, write_figures, write_tables
 
 
 def stems(paths):
@@ -48,7 +48,7 @@ def test_scan_panels_are_lettered(d0_scans, tmp_path):
     drawing = scan_panels(scans)
     assert [legend.get_title().get_text() for legend in drawing.artists["legend"]] == ["(a)", "(b)"]
     assert [line.axes for line in drawing.artists["curve"]] == [drawing.axes[0], *[drawing.axes[1]] * 2]
-    assert stems(write_scan_panels(scans, tmp_path / "fig.2")) == ["fig.2"]
+    assert stems(write_drawing(drawing, tmp_path / "fig.2")) == ["fig.2"]
 
 
 def test_no_parameters_and_no_numbers_are_no_obstacle(bare_fit, d0_scans, d0_belt, tmp_path):

@@ -1,6 +1,6 @@
 """Evaluating nodes of the graph, and their derivatives, for a batch of points."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,15 +9,22 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.formula.graph import Graph, Node, Variable
-from rootlsq.formula.quadrature import Abscissae, WeightedSum
+from rootlsq.formula.quadrature import POINTS_PER_PANEL, Abscissae, Fineness, WeightedSum
 
 JITTER = 1e-9
+
+
+def work(graph: Graph, outputs: Iterable[Node], panels: Fineness) -> int:
+    """How many numbers are computed for each column of x, with those at every abscissa of the integrals."""
+    operations = [graph.nodes[node][0] for node in graph.needed(outputs)]
+    depth = max((operation.depth for operation in operations if isinstance(operation, WeightedSum)), default=0)
+    return int(len(operations) * (POINTS_PER_PANEL * panels) ** depth)
 
 
 class Program:
     """A flat list of NumPy calls that takes x (variables, batch) to (outputs, batch)."""
 
-    def __init__(self, graph: Graph, outputs: Sequence[Node], panels: int) -> None:
+    def __init__(self, graph: Graph, outputs: Sequence[Node], panels: Fineness) -> None:
         nodes = graph.needed(outputs)
         slot = {node: index for index, node in enumerate(nodes)}
         self._outputs = [slot[node] for node in outputs]
@@ -59,7 +66,9 @@ class Program:
 class VectorFunction:
     """f(x) = mixing @ nodes(x), with derivatives by the first `unknowns` variables."""
 
-    def __init__(self, graph: Graph, nodes: Sequence[Node], unknowns: int, panels: int, mixing: Sparse = None) -> None:
+    def __init__(
+        self, graph: Graph, nodes: Sequence[Node], unknowns: int, panels: Fineness, mixing: Sparse = None
+    ) -> None:
         self._graph, self._nodes, self._unknowns, self._panels = graph, nodes, unknowns, panels
         self._mixing = sparse.eye_array(len(nodes), format="csr") if mixing is None else mixing
         self._values = Program(graph, nodes, panels)

@@ -7,6 +7,7 @@ at its ends.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rootlsq.arrays import Floats
 
 POINTS_PER_PANEL = 24
 MOST_PANELS = {1: 1024, 2: 32, 3: 4}  # by depth of nesting
+
+Fineness: TypeAlias = int  # of the rules of all integrals
+COARSEST: Fineness = 1
 
 
 @cache

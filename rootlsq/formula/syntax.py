@@ -1,9 +1,9 @@
-"""The grammar of formulas and cuts: text in, a small tree out."""
+"""The grammar of arithmetic, which formulas and cuts extend: text in, a small tree out."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NoReturn, TypeAlias
+from typing import ClassVar, NoReturn, TypeAlias
 
 from rootlsq.errors import InputError
 
@@ -40,27 +40,8 @@ class Chain:
 Tree: TypeAlias = Number | Name | Call | Chain
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_RANKS = {"||": 1, "&&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
-# As in Python and C++: `not a < b` negates the comparison, `!a < b` only `a`.
-_PREFIX_RANKS = {"not": 3, "!": 7, "-": 7, "+": 7}
-_SPELLINGS = {"**": "^", "\N{MINUS SIGN}": "-"}
-_CUT_SPELLINGS = {**_SPELLINGS, "and": "&&", "or": "||"}
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\N{MINUS SIGN}]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*(?:(?:::|\.)[^\W\d]\w*)*|`[^`]+`)"
-    r"|(?P<symbol>\*\*|&&|\|\||[<>=!]=|\S)"
-)
-
-
-def parse(text: str, *, cut: bool = False) -> Tree:
-    """Parse a formula. A cut may also compare, use logic and index. Backticks quote an odd name."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
-    parser = _Parser(text, cut)
-    tree = parser.expression(0, 0)
-    if parser.kind != "end":
-        parser.fail("an operator")
-    return tree
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\N{MINUS SIGN}]?[0-9]+)?"
+NAME = r"[^\W\d]\w*(?:(?:::|\.)[^\W\d]\w*)*|`[^`]+`"  # backticks quote an odd name
 
 
 def children(tree: Tree) -> Iterator[Tree]:
@@ -72,21 +53,39 @@ def children(tree: Tree) -> Iterator[Tree]:
         yield from (operand for _, operand in tree.rest)
 
 
-class _Parser:
-    """Precedence climbing over a stream of tokens."""
+class Parser:
+    """Precedence climbing over a stream of tokens. A subclass replaces the tables, and extends `operand`."""
 
-    def __init__(self, text: str, cut: bool) -> None:
-        self.text, self.cut = text, cut
-        self.tokens = _TOKEN.finditer(text)
+    # The name of the group that matches is the token's `kind`.
+    TOKEN: ClassVar[re.Pattern[str]] = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>\*\*|\S)")
+    SPELLINGS: ClassVar[Mapping[str, str]] = {"**": "^", "\N{MINUS SIGN}": "-"}
+    RANKS: ClassVar[Mapping[str, int]] = {"+": 50, "-": 50, "*": 60, "/": 60, "^": 80}  # the higher binds first
+    PREFIXES: ClassVar[Mapping[str, int]] = {"-": 70, "+": 70}  # each takes in the operators above its rank
+
+    def __init__(self, text: str) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
+        self.text = text
+        self.seek(0)
+
+    def parse(self) -> Tree:
+        tree = self.expression(0, 0)
+        if self.kind != "end":
+            self.fail("an operator")
+        return tree
+
+    def seek(self, position: int) -> None:
+        """Go on with the first token from this character."""
+        self._tokens = self.TOKEN.finditer(self.text, position)
         self.advance()
 
     def advance(self) -> None:
-        match = next(self.tokens, None)
+        match = next(self._tokens, None)
         if match is None:
             self.kind, self.token, self.position = "end", "", len(self.text)
             return
         self.kind, self.position = str(match.lastgroup), match.start()
-        self.token = (_CUT_SPELLINGS if self.cut else _SPELLINGS).get(match[0], match[0])
+        self.token = self.SPELLINGS.get(match[0], match[0])
 
     def take(self, token: str) -> bool:
         if found := self.token == token:
@@ -102,17 +101,14 @@ class _Parser:
         nearby = self.text[max(0, self.position - 30) : self.position + 30]
         raise InputError(f"expected {wanted} but found {found}, at character {self.position + 1} of '{nearby}'")
 
-    def rank(self) -> int:
-        rank = _RANKS.get(self.token, 0)
-        return rank if self.cut or rank >= _RANKS["+"] else 0
-
     def expression(self, above: int, depth: int) -> Tree:
+        """Operands joined by the operators that rank `above` this; with 0, a whole expression."""
         if depth > MAX_NESTING:
             raise InputError(f"the formula is nested deeper than the limit of {MAX_NESTING} levels")
         tree = self.operand(depth)
-        while (rank := self.rank()) > above:
+        while (rank := self.RANKS.get(self.token, 0)) > above:
             rest = []
-            while self.rank() == rank:
+            while self.RANKS.get(self.token) == rank:
                 operator = self.token
                 self.advance()
                 # Powers group from the right.
@@ -121,27 +117,22 @@ class _Parser:
         return tree
 
     def operand(self, depth: int) -> Tree:
+        """A number, a name, a call, an expression in brackets, or a prefix with what it applies to."""
         kind, token = self.kind, self.token
-        if token in ("-", "+") or (self.cut and token in _PREFIX_RANKS):
+        if token in self.PREFIXES:
             self.advance()
-            operand = self.expression(_PREFIX_RANKS[token], depth + 1)
-            return operand if token == "+" else Call("-" if token == "-" else "!", (operand,))
+            operand = self.expression(self.PREFIXES[token], depth + 1)
+            return operand if token == "+" else Call(token, (operand,))
         if kind not in ("number", "name") and token != "(":
             self.fail("a number, a name or '('")
         self.advance()
-        tree: Tree
         if kind == "number":
             return Number(float(token.replace("\N{MINUS SIGN}", "-")))
         if token == "(":
             tree = self.expression(0, depth + 1)
             self.expect(")")
-        else:
-            tree = Call(token, self.arguments(depth)) if self.take("(") else Name(token.strip("`"))
-        while self.cut and self.take("["):
-            depth += 1
-            tree = Call("[]", (tree, self.expression(0, depth + 1)))
-            self.expect("]")
-        return tree
+            return tree
+        return Call(token, self.arguments(depth)) if self.take("(") else Name(token.strip("`"))
 
     def arguments(self, depth: int) -> tuple[Tree, ...]:
         if self.take(")"):
@@ -151,3 +142,27 @@ class _Parser:
             arguments.append(self.expression(0, depth + 1))
         self.expect(")")
         return tuple(arguments)
+
+
+class _CutParser(Parser):
+    TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>\*\*|&&|\|\||[<>=!]=|\S)")
+    SPELLINGS: ClassVar = {**Parser.SPELLINGS, "and": "&&", "or": "||"}
+    RANKS: ClassVar = {**Parser.RANKS, "||": 10, "&&": 20, **dict.fromkeys(COMPARISONS, 40)}
+    # As in Python and C++: `not a < b` negates the comparison, `!a < b` only `a`.
+    PREFIXES: ClassVar = {**Parser.PREFIXES, "not": 30, "!": 70}
+
+    def operand(self, depth: int) -> Tree:
+        is_not = self.token == "not"
+        tree = super().operand(depth)
+        if is_not and isinstance(tree, Call):
+            return Call("!", tree.arguments)
+        while self.take("["):
+            depth += 1
+            tree = Call("[]", (tree, self.expression(0, depth + 1)))
+            self.expect("]")
+        return tree
+
+
+def parse(text: str, *, cut: bool = False) -> Tree:
+    """Parse a formula. A cut may also compare, use logic and index."""
+    return (_CutParser if cut else Parser)(text).parse()

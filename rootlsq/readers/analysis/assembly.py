@@ -1,6 +1,7 @@
 """From the sections of an analysis to its model."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,14 @@ from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.formula.graph import ONE, Node
 from rootlsq.formula.namespace import Definition, Namespace
-from rootlsq.model.model import Model
+from rootlsq.model.model import Model, Parameter
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.periods import periodic
 from rootlsq.readers.analysis import quantities, systematics, yields
 from rootlsq.readers.analysis.counting import read_counting
 from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.section import Reading, Section
-from rootlsq.readers.arrays.labelled import Axis
+from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
 from rootlsq.results.record import Display
 
@@ -29,14 +30,99 @@ _SECTIONS = (
 )
 
 
+@dataclass(frozen=True)
+class _Named:
+    """What formulas can name: parameters, definitions and measurements."""
+
+    parameters: dict[str, Parameter]
+    displays: dict[str, Display]
+    definitions: dict[str, Definition]
+    measurements: dict[str, Section]
+    values: dict[str, Labelled]  # of the measurements
+    starts: dict[str, float]  # by row of x
+    unknowns: int
+    namespace: Namespace
+
+    @property
+    def start(self) -> Floats:
+        return np.array(list(self.starts.values()), float)
+
+
+@dataclass(frozen=True)
+class _Produced:
+    """The events before any selection: c and b."""
+
+    modes: tuple[str, ...]
+    backgrounds: dict[str, Section]
+    nodes: list[Node]
+
+
+@dataclass(frozen=True)
+class _Observed:
+    """The observables, each with its own error."""
+
+    counts: yields.Yields
+    kept: tuple[str, ...]  # the measurements that are not left out
+    axis: Axis
+    table: ErrorTable
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.counts.labels + self.kept
+
+
 def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
+    top = _top(reading, sections)
+    named = _read_named(top)
+    namespace = named.namespace
+    produced = _read_produced(top, namespace)
+    conditions = quantities.read_constraints(top.section("constraints"), namespace, named.start, named.unknowns)
+    observed = _read_observed(top, named, produced)
+
+    causes = _Causes([*produced.nodes, *(namespace.values[name] for name in observed.kept)])
+    own_errors = _own_errors(top, observed.table, observed.names, observed.counts, causes)
+    frame = _frame(produced, observed, causes, namespace)
+    terms, sources = systematics.read_systematics(top, top.section("yields"), frame)
+    _check_omitted(reading, [*sources, *named.measurements])
+
+    model = Model(
+        title=top.typed("title", str, ""),
+        parameters=named.parameters,
+        displays=named.displays,
+        variables=tuple(named.starts),
+        unknowns=named.unknowns,
+        start=named.start,
+        yields=observed.counts.labels,
+        measurements=observed.kept,
+        modes=produced.modes,
+        measured=np.append(observed.counts.observed, [named.values[name].values for name in observed.kept]),
+        graph=namespace.graph,
+        causes=tuple(causes.nodes),
+        design=frame.design,
+        conditions=conditions,
+        definitions={name: namespace.values[name] for name, d in named.definitions.items() if d.arguments is None},
+        places=namespace.places,
+        own_errors=own_errors,
+        systematics=terms,
+        **_read_settings(top),
+    )
+    _warn_of_idle_measurements(top, model, namespace)
+    if reading.has_functions:
+        reading.remember("functions", _sample_values(model))
+    return periodic(model)
+
+
+def _top(reading: Reading, sections: Mapping[str, object]) -> Section:
     if (version := sections.get("format", FORMAT)) != FORMAT or isinstance(version, bool):
         raise InputError(f"format = {version!r} is not known to this rootlsq, which reads format = {FORMAT}")
     top = Section(reading, "", sections, _SECTIONS)
     _check_limit("parameters", len(top.section("parameters").table), MAX_PARAMETERS)
     for key in ("modes", "measurements"):
         _check_limit(key, len(top.section(key).table), MAX_OBSERVABLES)
+    return top
 
+
+def _read_named(top: Section) -> _Named:
     displays: dict[str, Display] = {}
     parameters = quantities.read_parameters(top.section("parameters"), displays)
     definitions = quantities.read_definitions(top.section("definitions"), displays)
@@ -48,79 +134,56 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
         for name, entry in entries.items()
         if "expected" in entry
     }
-
     starts = {name: parameter.start for name, parameter in parameters.items() if not parameter.fixed}
     starts |= {name: float(value.values) for name, value in values.items() if name not in predicted}
     unknowns = len(starts)
     starts |= {name: parameter.start for name, parameter in parameters.items() if parameter.fixed}
-    start = np.array(list(starts.values()), float)
     namespace = Namespace(list(starts), definitions | predicted)
+    return _Named(parameters, displays, definitions, entries, values, starts, unknowns, namespace)
 
-    mode_section = top.section("modes")
-    modes = {label: namespace.compile(mode_section.at(label), mode_section.formula(label)) for label in mode_section}
+
+def _read_produced(top: Section, namespace: Namespace) -> _Produced:
+    modes = top.section("modes")
+    nodes = [namespace.compile(modes.at(label), modes.formula(label)) for label in modes]
     backgrounds = _entries(top, "backgrounds", ("expected", "error"), "expected")
-    produced = [
-        *modes.values(),
-        *(namespace.compile(b.at("expected"), b.formula("expected")) for b in backgrounds.values()),
-    ]
-    conditions = quantities.read_constraints(top.section("constraints"), namespace, start, unknowns)
+    nodes += [namespace.compile(entry.at("expected"), entry.formula("expected")) for entry in backgrounds.values()]
+    return _Produced(tuple(modes), backgrounds, nodes)
 
-    table, yield_section = ErrorTable(namespace.graph), top.section("yields", yields.KEYS)
-    counts = yields.read_yields(yield_section, tuple(modes), tuple(backgrounds), table)
+
+def _read_observed(top: Section, named: _Named, produced: _Produced) -> _Observed:
+    entries, table, section = named.measurements, ErrorTable(named.namespace.graph), top.section("yields", yields.KEYS)
+    counts = yields.read_yields(section, produced.modes, tuple(produced.backgrounds), table)
     _check_distinct({"yield": dict.fromkeys(counts.labels), "measurement": entries})
     _check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
     for name, entry in entries.items():
-        quantities.read_measurement_error(name, entry, values[name], namespace, table)
+        quantities.read_measurement_error(name, entry, named.values[name], named.namespace, table)
     axis = _observable_axis(counts.axis, tuple(entries))
     for block in top.blocks("correlations", ("correlation", "covariance")):
         table.read_block(block, axis)
-    read_counting(yield_section, counts, table)
-
-    kept = tuple(name for name in entries if not {name, MEASUREMENTS} & reading.omitted)
-    observables = counts.labels + kept
-    if not observables:
+    read_counting(section, counts, table)
+    kept = tuple(name for name in entries if not {name, MEASUREMENTS} & top.reading.omitted)
+    if not counts.labels + kept:
         raise InputError("there is nothing to fit; give [yields] or [measurements]")
-    causes = _Causes([*produced, *(namespace.values[name] for name in kept)])
-    own_errors = _own_errors(top, table, observables, counts, causes)
+    return _Observed(counts, kept, axis, table)
+
+
+def _frame(produced: _Produced, observed: _Observed, causes: "_Causes", namespace: Namespace) -> systematics.Frame:
+    """The design, once the last causes have joined: the backgrounds' errors and the constant 1."""
     background_errors = {
-        len(modes) + index: causes.index(quantities.compile_error(entry, "error", namespace))
-        for index, entry in enumerate(backgrounds.values())
+        cause: causes.index(quantities.compile_error(entry, "error", namespace))
+        for cause, entry in enumerate(produced.backgrounds.values(), len(produced.modes))
         if "error" in entry
     }
     one = causes.index(ONE)
-    design = sparse.block_diag([counts.efficiency, sparse.eye_array(len(kept))], format="csr")
-    design.resize(len(observables), len(causes.nodes))
-    frame = systematics.Frame(counts, axis, observables, design, one, background_errors)
-    terms, sources = systematics.read_systematics(top, yield_section, frame)
-    omissible = [systematics.EVERYTHING, MEASUREMENTS, EFFICIENCY, BACKGROUNDS, *sources, *entries]
+    design = sparse.block_diag([observed.counts.efficiency, sparse.eye_array(len(observed.kept))], format="csr")
+    design.resize(len(observed.names), len(causes.nodes))
+    return systematics.Frame(observed.counts, observed.axis, observed.names, design, one, background_errors)
+
+
+def _check_omitted(reading: Reading, names: list[str]) -> None:
+    omissible = [systematics.EVERYTHING, MEASUREMENTS, EFFICIENCY, BACKGROUNDS, *names]
     for name in reading.omitted - set(omissible):
         raise InputError(f"'{name}' is no source or measurement to leave out. {suggestion(name, omissible)}")
-
-    model = Model(
-        title=top.typed("title", str, ""),
-        parameters=parameters,
-        displays=displays,
-        variables=tuple(starts),
-        unknowns=unknowns,
-        start=start,
-        yields=counts.labels,
-        measurements=kept,
-        modes=tuple(modes),
-        measured=np.append(counts.observed, [values[name].values for name in kept]),
-        graph=namespace.graph,
-        causes=tuple(causes.nodes),
-        design=design,
-        conditions=conditions,
-        definitions={name: namespace.values[name] for name, d in definitions.items() if d.arguments is None},
-        places=namespace.places,
-        own_errors=own_errors,
-        systematics=terms,
-        **_read_settings(top),
-    )
-    _warn_of_idle_measurements(top, model, namespace)
-    if reading.has_functions:
-        reading.remember("functions", _sample_values(model))
-    return periodic(model)
 
 
 def _sample_values(model: Model) -> Floats:

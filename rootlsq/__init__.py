@@ -2,7 +2,7 @@
 
 from rootlsq.api.analysis import Analysis, load
 from rootlsq.api.fits import feldman_cousins, fit, scan, scan2d
-from rootlsq.api.saved import load_result, load_toys
+from rootlsq.api.saved import load_result, load_toys, save_results
 from rootlsq.api.toys import Toys, run_toys
 from rootlsq.errors import ConvergenceError, InputError
 from rootlsq.results.fit import FitResult
@@ -27,6 +27,7 @@ __all__ = [
     "load_result",
     "load_toys",
     "run_toys",
+    "save_results",
     "scan",
     "scan2d",
 ]

@@ -15,12 +15,14 @@ from rootlsq.arrays import Floats, Mask, Sparse
 from rootlsq.errors import InputError, suggestion
 from rootlsq.formula.blackbox import BlackBox
 from rootlsq.formula.graph import Graph, Node, Variable
-from rootlsq.formula.program import Program, VectorFunction
-from rootlsq.formula.quadrature import POINTS_PER_PANEL, WeightedSum
+from rootlsq.formula.program import Program, VectorFunction, work
+from rootlsq.formula.quadrature import COARSEST, Fineness, WeightedSum
 from rootlsq.model.covariance import Covariance, Point, Term
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.weights import Layout
 from rootlsq.results.record import Display
+
+MUCH_WORK = 100_000  # numbers for one data set, past which integrals are long enough arrays without a large batch
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Model:
     systematics: tuple[Term, ...]
     max_iterations: int
     tolerance: float | None
-    panels: int = 1  # of each integral
+    panels: Fineness = COARSEST  # of the integrals' rules
 
     @property
     def observables(self) -> tuple[str, ...]:
@@ -154,13 +156,17 @@ class Model:
         return {node: operation.depth for node, operation in operations if isinstance(operation, WeightedSum)}
 
     @cached_property
+    def work(self) -> int:
+        """How many numbers the formulas compute for one data set."""
+        return work(self.graph, [*self.causes, *self.conditions.values()], self.panels)
+
+    @cached_property
     def batch_size(self) -> int:
         """How many data sets to fit at once, so that the arrays stay near the cache."""
         columns = self.unknowns + 1 + sum(term.width for term in self.systematics)
         numbers = (len(self.measured) + len(self.conditions)) * columns + len(self.layout.core) ** 2
-        abscissae = (POINTS_PER_PANEL * self.panels) ** max(self.integrals.values(), default=0)
         operations = (self.graph.nodes[node][0] for node in self.graph.needed(self.places.values()))
         most = 24 if any(isinstance(operation, BlackBox) for operation in operations) else 2560  # they gain nothing
-        size = min(max(2**19 // (numbers + 8 * abscissae), 1), most)
+        size = min(max(2**19 // (numbers + 8 + max(self.work - MUCH_WORK, 0) // 64), 1), most)
         # An odd number of cache lines: with a power of two, the rows of an array evict each other.
         return size if size < 8 else size - (size - 8) % 16

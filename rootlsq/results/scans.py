@@ -3,15 +3,14 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from rootlsq.arrays import Floats
-from rootlsq.arrays import Ints
+from rootlsq.arrays import Floats, Ints
 from rootlsq.results.page import Page
-from rootlsq.results.record import Display
-from rootlsq.results.record import Result
+from rootlsq.results.record import Display, Result
 from rootlsq.results.wording import measure
 from rootlsq.version import __version__
 
 Interval: TypeAlias = tuple[float, float]
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class _Curve(Result):
@@ -96,4 +95,3 @@ class Scan2D(Result):
         levels = zip(self.cls, self.levels, strict=True)
         page.table(("contour", "delta chi2"), ((f"{100 * cl:.4g} % CL", f"{level:.2f}") for cl, level in levels))
         return page
-

@@ -13,7 +13,7 @@ from rootlsq.studies.toys import Columns, RunInfo, ToyStudy
 
 
 def run_in_memory(study: ToyStudy, info: RunInfo, workers: int | None, executor: Any) -> tuple[ToySummary, Columns]:
-    chunks, done, tally = study.chunks(info.first, info.stop), {}, Tally(info)
+    chunks, done, tally = list(study.chunks(info.first, info.stop)), {}, Tally(info)
     with (
         progress("Toys", info.stop - info.first) as advance,
         closing(completed(study, chunks, workers, executor)) as outcomes,

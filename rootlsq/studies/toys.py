@@ -1,9 +1,8 @@
 """A toy study: generate and fit blocks of toys, and give the columns of the tree."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -82,11 +81,10 @@ class ToyStudy:
             warnings=(*warnings, *self.warnings),
         )
 
-    def chunks(self, first: int, stop: int) -> list[range]:
-        edges = [first]
-        while edges[-1] < stop:
-            edges.append(min(self._blocks(edges[-1]).stop * self.model.batch_size, stop))
-        return [range(*ends) for ends in pairwise(edges)]
+    def chunks(self, first: int, stop: int) -> Iterator[range]:
+        while first < stop:
+            yield (chunk := range(first, min(self._blocks(first).stop * self.model.batch_size, stop)))
+            first = chunk.stop
 
     def __call__(self, toys: range) -> Columns:
         """The columns of one of the `chunks`."""

@@ -10,10 +10,12 @@ from rootlsq.results.scans import Scan2D
 from rootlsq.writers.plots.canvas import Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import head, percent, scaled_axis
+from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import FAILED, GREY, ONE_COLUMN, curve
 from rootlsq.writers.plots.text import wrapped
 
 
+@marked
 def contours(scan: Scan2D, *, ax: Axes | None = None, label: str = "") -> Drawing:
     """Draw the contour of each confidence level, and the best fit.
 

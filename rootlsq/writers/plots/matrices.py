@@ -11,6 +11,7 @@ from rootlsq.arrays import Floats
 from rootlsq.results.fit import Estimate, FitResult
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import label_above, note, nothing
+from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, GREY, ONE_COLUMN, TWO_COLUMNS, name_ticks, small
 from rootlsq.writers.plots.text import plain, signed, symbol, widest, with_unit
 from rootlsq.writers.quantities import (
@@ -28,6 +29,7 @@ _NUMBERED = 0.175  # inches: the narrowest cell that holds its number
 _EMPTY = (ONE_COLUMN, 1.2)
 
 
+@marked
 def correlation(
     result: FitResult, *, names: Iterable[str] | None = None, ax: Axes | None = None, label: str = ""
 ) -> Drawing:
@@ -63,6 +65,7 @@ def correlation(
         return _finished(canvas, remark, label, empty=not rows)
 
 
+@marked
 def budget(
     result: FitResult, *, names: Iterable[str] | None = None, ax: Axes | None = None, label: str = ""
 ) -> Drawing:

@@ -11,6 +11,7 @@ from rootlsq.results.fit import FitResult, Observable
 from rootlsq.results.rounding import rounded
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
+from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
 from rootlsq.writers.plots.text import plain, power_of_ten, signed, widest
 from rootlsq.writers.quantities import chosen, foremost
@@ -20,6 +21,7 @@ _WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room fo
 _TOP = -0.7  # of the frame, in rows
 
 
+@marked
 def observables(
     result: FitResult, *, names: Iterable[str] | None = None, axes: SomeAxes | None = None, label: str = ""
 ) -> Drawing:

@@ -18,10 +18,12 @@ from rootlsq.results.scans import FeldmanCousins, Scan
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis
+from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve
 from rootlsq.writers.plots.text import letter, wrapped
 
 
+@marked
 def delta_chi2(scans: Scan | Sequence[Scan], *, ax: Axes | None = None, label: str = "") -> Drawing:
     """Draw the profile of chi2, with a dashed line where the interval ends.
 
@@ -48,7 +50,8 @@ def delta_chi2(scans: Scan | Sequence[Scan], *, ax: Axes | None = None, label: s
         return canvas.drawing()
 
 
-def scan_panels(scans: Sequence[Scan], label: str = "") -> Drawing:
+@marked
+def scan_panels(scans: Sequence[Scan], *, label: str = "") -> Drawing:
     """A lettered panel for each quantity, two to a row."""
     names = list(dict.fromkeys(scan.name for scan in scans))
     if not names:
@@ -106,6 +109,7 @@ def _mark_failed(canvas: Canvas, ax: Axes, x: Floats, colour: ColorType) -> Line
     return crosses
 
 
+@marked
 def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "") -> Drawing:
     """Draw 1 - CL from the toys with its binomial errors, and as a curve from the profile of chi2.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from rootlsq.api.toys import Toys
 from rootlsq.errors import InputError, log_warnings, suggestion
+from rootlsq.libraries import check_libraries
 from rootlsq.results.loading import AnyResult, read_result
 from rootlsq.results.record import Result
 from rootlsq.writers.result_sets import FORMATS, USUAL_FORMATS, write_sets
@@ -54,6 +55,7 @@ def save_results(
     for name in drawings or ():
         if not name or Path(name).name != name:
             raise InputError(f"the drawing {name!r} needs a plain file name")
+    check_libraries()
     return write_sets(results, Path(folder), formats, label, drawings)
 
 
@@ -72,6 +74,7 @@ def load_toys(*paths: str | os.PathLike[str]) -> Toys:
     """
     if not paths:
         raise InputError("give at least one toy file")
+    check_libraries()
     files = [Path(path) for path in paths]
     summary = summarise(files)
     log_warnings(summary.warnings)

@@ -13,10 +13,13 @@ from rootlsq.api.arguments import whole
 from rootlsq.errors import InputError, located, log_warnings, suggestion
 from rootlsq.results.toys import ToySummary
 from rootlsq.studies.in_memory import run_in_memory
-from rootlsq.studies.toys import Columns, ToyStudy
+from rootlsq.studies.resources import memory
+from rootlsq.studies.toys import Columns, RunInfo, ToyStudy
 from rootlsq.writers.toy_folder.filling import fill
 from rootlsq.writers.toy_folder.folder import ToyFolder
 from rootlsq.writers.toy_folder.merging import open_tree
+
+TOY_BYTES, PARAMETER_BYTES = 36, 32  # of the general branches, and of the four of each parameter
 
 
 class Toys:
@@ -86,6 +89,8 @@ def run_toys(
     part, parts = whole("the job's number", job[0], 0), whole("the number of jobs", job[1], 1)
     if not part < parts <= n:
         raise InputError(f"job {part}/{parts} does not exist: jobs count from 0, and each needs one of the {n} toys")
+    if n >= 2**63:
+        raise InputError(f"{n:,} toys are more than a tree can number")
     if resume and output is None:
         raise InputError("only a run with an output folder can be resumed")
     with located(problem.file):
@@ -94,9 +99,19 @@ def run_toys(
     workers = None if workers is None else whole("workers", workers, 1)
 
     if output is None:
+        _check_memory(info)
         toys = Toys(*run_in_memory(study, info, workers, executor))
     else:
         folder = ToyFolder(Path(output), info, (part, parts))
         toys = Toys(fill(study, folder, resume, workers, executor), [folder.path.resolve()])
     log_warnings(toys.summary.warnings[len(problem.warnings) :])
     return toys
+
+
+def _check_memory(info: RunInfo) -> None:
+    toys = info.stop - info.first
+    if (needed := toys * (TOY_BYTES + PARAMETER_BYTES * len(info.branches))) > memory():
+        raise InputError(
+            f"{toys:,} toys need {needed / 1e9:,.1f} GB of memory, and there are {memory() / 1e9:,.1f}. "
+            "Give an output folder, to which they then stream."
+        )

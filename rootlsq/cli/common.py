@@ -15,6 +15,7 @@ import click
 from rootlsq.cli.output import show
 from rootlsq.errors import LOG, NOTICES, ConvergenceError, InputError
 from rootlsq.files import check_writable
+from rootlsq.libraries import check_libraries
 
 NOT_CONVERGED, AT_FAULT, INTERRUPTED = 1, 2, 130
 
@@ -32,6 +33,7 @@ class Command(click.Command):
         on_terminal = bool(sys.stdout and sys.stdout.isatty())
         try:
             with _stopping_gently(), _warnings_on_stderr(reported=on_terminal and not ctx.params.get("json")):
+                check_libraries()
                 return super().invoke(ctx)
         except InputError as error:
             message, status = str(error), AT_FAULT

@@ -2,6 +2,8 @@
 
 import math
 import os
+import re
+import shutil
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import chdir
@@ -9,11 +11,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from rootlsq.errors import InputError
+from rootlsq.errors import InputError, listing
 from rootlsq.results.fit import Estimate, FitResult
+from rootlsq.results.record import EXPECTED
 from rootlsq.writers.quantities import correlations, shown, varying
 
 _DIGITS = 12  # HEPData is for reuse, and a value may be a million times its error
+_NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[eE][+-]?\d+)?"
+_RANGE = re.compile(rf"({_NUMBER})\s*-\s*({_NUMBER})\n?")  # which HEPData takes only as the edges of a bin
 
 
 def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Path]:
@@ -36,7 +41,8 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
     Raises
     ------
     InputError
-        If hepdata_lib is not installed, or the fit has no parameter and no definition.
+        If hepdata_lib is not installed, the fit has no parameter and no definition, or HEPData's
+        validator refuses the submission.
     """
     try:
         with warnings.catch_warnings(action="ignore"):  # it imports ROOT, whose remarks are of no concern
@@ -49,6 +55,8 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
 
     submission = hepdata_lib.Submission()
     submission.comment = result.title or "Results of a least-squares fit."
+    if result.expected:
+        submission.comment = f"{EXPECTED}. {submission.comment}"
     submission.add_table(_results(hepdata_lib, result, estimates))
     if len(names := varying(result.parameters)) > 1:
         submission.add_table(_correlations(hepdata_lib, result, names))
@@ -59,7 +67,22 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
     with TemporaryDirectory(dir=folder.resolve()) as scratch:
         with chdir(scratch):
             submission.create_files(".", validate=False)
+        _validate(Path(scratch))
         return [path.replace(folder / path.name) for path in sorted(Path(scratch).iterdir())]
+
+
+def _validate(folder: Path) -> None:
+    """The files, and not their archive, which the validator unpacks in a way that Python 3.12 deprecates."""
+    from hepdata_validator.full_submission_validator import FullSubmissionValidator
+
+    validator = FullSubmissionValidator()
+    with TemporaryDirectory() as copies, warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        for path in folder.glob("*.yaml"):  # it refuses a folder with anything else
+            shutil.copy(path, copies)
+        if not validator.validate(directory=copies):
+            found = [entry for entries in validator.get_messages().values() for entry in entries]
+            faults = [entry.message.replace(copies + os.sep, "") for entry in found if entry.level == "error"]
+            raise InputError(f"HEPData would refuse the submission: {listing(faults, 3)}")
 
 
 def _results(library: Any, result: FitResult, estimates: Mapping[str, Estimate]) -> Any:
@@ -71,6 +94,7 @@ def _results(library: Any, result: FitResult, estimates: Mapping[str, Estimate])
         uncertainty.values = [error if math.isfinite(error) else None for error in errors]
         values.add_uncertainty(uncertainty)
     description = f"Results of the fit, which has $\\chi^2$ = {result.chi2:.2f} for {result.ndf} degrees of freedom."
+    description += f" {EXPECTED}." * result.expected
     return _table(library, "Results", description, [_variable(library, "Quantity", titles, axis=True), values])
 
 
@@ -87,6 +111,8 @@ def _correlations(library: Any, result: FitResult, names: Sequence[str]) -> Any:
 
 def _title(name: str, estimate: Estimate, *, full: bool = False) -> str:
     title = estimate.display.label or name
+    if ends := _RANGE.fullmatch(title):
+        title = f"{ends[1]} to {ends[2]}"
     if not full:
         return title
     title += f" [{estimate.display.unit}]" if estimate.display.unit else ""

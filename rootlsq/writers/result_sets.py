@@ -63,8 +63,7 @@ def write_sets(
         edited = replace_sets(stage, renewals)
 
     written = list(dict.fromkeys(folder / path.relative_to(stage) for renewal in renewals for path in renewal.staged))
-    if stale := sorted({*unlisted, *edited} - set(written)):
-        notice(f"these files are of an earlier result, and are kept as they may hold your edits: {listing(stale, 20)}")
+    _tell_of_stale({*unlisted, *edited} - set(written))
     for head in others:
         notice(f"{head} is another result than the one whose figures or tables now lie beside it")
     return written
@@ -74,6 +73,19 @@ def protect_measured(folder: Path | None, kind: str, *names: str) -> None:
     """Refuse, before the work, a result of expected data that `write_sets` would refuse after it."""
     if folder:
         _refuse_measured(FileSet(folder, stem_of(kind, *names)))
+
+
+def withdraw(folder: Path, kind: str) -> None:
+    """Remove the set of a result that is about to be outdated."""
+    files = FileSet(folder, stem_of(kind))
+    unlisted = _unlisted(files)
+    with staging(folder) as stage:
+        _tell_of_stale({*unlisted, *replace_sets(stage, [Renewal(files, [])])})
+
+
+def _tell_of_stale(paths: Collection[Path]) -> None:
+    if paths:
+        notice(f"these files are of an earlier result, and may hold your edits, so stay: {listing(sorted(paths), 20)}")
 
 
 def _refuse_measured(files: FileSet) -> None:

@@ -13,10 +13,10 @@ from rootlsq.errors import InputError
 
 @dataclass(frozen=True)
 class BlackBox:
-    """A function of named floats, or its derivative by the arguments at the positions `by`."""
+    """A function of floats, or its derivative by the arguments at the positions `by`."""
 
     function: Callable[..., Any]
-    names: tuple[str, ...]
+    name: str
     by: tuple[int, ...] = ()
 
     def derivative(self, position: int) -> "BlackBox":
@@ -27,13 +27,14 @@ class BlackBox:
 
     def _value(self, *arguments: float) -> float:
         try:
-            value = self.function(**{name: float(a) for name, a in zip(self.names, arguments, strict=True)})
+            value = self.function(*map(float, arguments))
             return math.nan if isinstance(value, complex) else float(value)
+        except InputError:
+            raise
         except (ArithmeticError, ValueError):  # outside its domain: the fitter shortens the step
             return math.nan
         except Exception as error:
-            name = getattr(self.function, "__name__", self.function)
-            raise InputError(f"the Python function {name} failed to give a number: {error!r}") from error
+            raise InputError(f"the Python function {self.name} failed to give a number: {error!r}") from error
 
     def _derivative(self, by: tuple[int, ...], *arguments: float) -> float:
         if not by:

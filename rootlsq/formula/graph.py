@@ -5,7 +5,7 @@ definition is evaluated and differentiated once however often it is used. Nothin
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -74,12 +74,16 @@ class Graph:
             return ONE
         if function is np.power and self.value(last) == 2:
             return self.times(first, first)
+        if function is np.power and self.nodes[first][0] is np.hypot:
+            return self.apply(np.power, self.times(first, first), self.times(self.node(0.5), last))
         return self.node(function, *operands)
 
     def times(self, left: Node, right: Node) -> Node:
         left, right = sorted((left, right))
         if left in (ZERO, ONE):
             return right if left == ONE else ZERO
+        if left == right and self.nodes[left][0] is np.hypot:  # |z|^2 has a derivative at 0, where |z| has none
+            return self.add(self.times(part, part) for part in self.nodes[left][1])
         factor, other = self.value(left), self.value(right)
         return self.node(np.multiply, left, right) if factor is None or other is None else self.node(factor * other)
 
@@ -102,6 +106,16 @@ class Graph:
                     seen.add(operand)
                     pending.append(operand)
         return sorted(seen)
+
+    def substituted(self, output: Node, replacements: Mapping[Node, Node]) -> Node:
+        """The output with some of the nodes that it depends on replaced."""
+        new = dict(replacements)
+        for node in self.needed([output]):
+            operation, operands = self.nodes[node]
+            if node not in new and not new.keys().isdisjoint(operands):
+                build = self.node if isinstance(operation, WeightedSum) else self.apply
+                new[node] = build(operation, *(new.get(operand, operand) for operand in operands))
+        return new.get(output, output)
 
     def gradients(self, outputs: Sequence[Node], variables: range) -> list[dict[int, Node]]:
         """For each output, its derivatives by those of the `variables` that it depends on."""
@@ -135,29 +149,16 @@ class Graph:
 
 
 class Term(np.lib.mixins.NDArrayOperatorsMixin):
-    """A node that takes part in Python arithmetic. It writes the rules below and traces users' functions."""
+    """A node that takes part in Python arithmetic, for writing rules such as those below."""
 
-    def __init__(self, graph: Graph, node: Node, refusals: list[str] | None = None) -> None:
+    def __init__(self, graph: Graph, node: Node) -> None:
         self.graph, self.node = graph, node
-        # Kept because a traced function may catch the TypeError and go on along the wrong branch.
-        self.refusals = [] if refusals is None else refusals
 
     def wrap(self, value: Any) -> Node:
-        if isinstance(value, Term):
-            return value.node
-        return self.graph.node(float(value)) if np.ndim(value) == 0 else self._refuse()
+        return value.node if isinstance(value, Term) else self.graph.node(float(value))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Term":
-        options.pop("out", None)  # `a += b` only rebinds a, as it does for a float
-        if method != "__call__" or options or ufunc not in PARTIALS:
-            self._refuse()
-        return Term(self.graph, self.graph.apply(ufunc, *map(self.wrap, inputs)), self.refusals)
-
-    def _refuse(self) -> Any:
-        self.refusals.append("needs a number")
-        raise TypeError("a traced value is not a number")
-
-    __bool__ = __float__ = __int__ = _refuse
+        return Term(self.graph, self.graph.apply(ufunc, *map(self.wrap, inputs)))
 
 
 def _power_by_exponent(result: Term, base: Term, _: Term) -> Term:

@@ -1,25 +1,33 @@
 """The names that formulas share, and the translation of a formula into nodes of the graph."""
 
-import inspect
-import keyword
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
-from numbers import Real
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, located, suggestion
-from rootlsq.formula.blackbox import BlackBox
+from rootlsq.formula.arguments import PythonFormula
+from rootlsq.formula.complex_numbers import PARTS, Complex, Value, apply, parts
 from rootlsq.formula.functions import FUNCTIONS, PI_CALL
-from rootlsq.formula.graph import MAX_NODES, ZERO, Graph, Node, Term, Variable
-from rootlsq.formula.quadrature import MOST_PANELS, Abscissae, WeightedSum
-from rootlsq.formula.syntax import Call, Chain, Name, Number, Tree, children, parse
+from rootlsq.formula.grammar import EQUALITIES
+from rootlsq.formula.graph import MAX_NODES, ZERO, Graph, Node, Variable, total
+from rootlsq.formula.indices import Indices
+from rootlsq.formula.integration import SPARE_ROWS, Integral
+from rootlsq.formula.members import split_member
+from rootlsq.formula.ordering import in_order, names_in
+from rootlsq.formula.quadrature import DEEPEST
+from rootlsq.formula.resolution import Body, Resolver
+from rootlsq.formula.syntax import Call, Chain, Name, Number, Tree, children
+from rootlsq.formula.tracing import traced
 
+OPEN = -1  # the row of x for a variable that a formula leaves open, such as the energy of a curve
+COMPLEX = "it is complex, but what is fitted or reported must be real. Take abs(...)^2, real(), imag() or arg()."
 _OPERATORS = {"*": np.multiply, "/": np.divide, "^": np.power}
+_BUILT_IN: dict[str, Any] = {**FUNCTIONS, **PARTS, "-": np.negative}
 
 
 @dataclass(frozen=True)
@@ -32,57 +40,97 @@ class Definition:
 
 
 @dataclass(frozen=True)
-class _Python:
-    """A Python function in place of a formula, and the name that each argument stands for."""
+class _Scope:
+    """Where in a formula we are: the arguments and variables that hide other names, and the integral around."""
 
-    function: Callable[..., Any]
-    needs: Mapping[str, str]
+    names: Mapping[str, Value] = field(default_factory=dict)
+    depth: int = 0
+    integral: Integral | None = None
 
 
 class Namespace:
-    """Variables and definitions, from which any further formula can be compiled."""
+    """Variables with their start values, and definitions, from which any further formula can be compiled.
 
-    def __init__(self, variables: list[str], definitions: Mapping[str, Definition]) -> None:
+    A definition is compiled by `define`, or when a formula first needs it. Formulas may not use what is `barred`.
+    """
+
+    def __init__(
+        self,
+        starts: Mapping[str, float],
+        definitions: Mapping[str, Definition],
+        indices: Indices,
+        barred: Collection[str] = (),
+    ) -> None:
         self.graph = Graph()
-        self.values = {name: self.graph.node(Variable(index)) for index, name in enumerate(variables)}
-        self.places: dict[str, Node] = {}  # each formula, after those that it uses
-        self._functions: dict[str, tuple[tuple[str, ...], Tree | _Python]] = {}
+        self.values = {name: self.graph.node(Variable(index)) for index, name in enumerate(starts)}
+        self.complex: dict[str, Complex] = {}  # the definitions that have an imaginary part; the rest are `values`
+        self.places: dict[str, Node] = {}  # each real formula, after those that it uses
+        self.used: set[str] = set()  # the names that some formula holds
+        self._definitions, self._barred = definitions, barred
+        self._waiting = {name + "()" * (d.arguments is not None): name for name, d in definitions.items()}
+        self._defined: dict[str, Value] = dict(self.values)
+        self._functions: dict[str, tuple[tuple[str, ...], Body]] = {}
         self._sizes: dict[str, int] = {}
-        self._defined = set(definitions)
-        bodies = {}
-        for name, definition in definitions.items():
-            with located(definition.place):
-                bodies[name] = _read(definition.formula)
-        for name in _in_order(definitions, bodies):
-            place, arguments, body = definitions[name].place, definitions[name].arguments, bodies[name]
-            if arguments is None:
-                self.values[name] = self._compile(place, body)
-                continue
-            with located(place):
-                self._sizes[name] = self._checked_size(body)
-                for used in _names_in(body, arguments):  # it may never be called, and still must be right
-                    if not (used in self.values or used.endswith("()") or used == "pi"):
-                        raise self._unknown(used)
-            self._functions[name] = (arguments, body)
+        functions = {name for name, definition in definitions.items() if definition.arguments is not None}
+        quantities = dict.fromkeys(name for name in (*starts, *definitions) if name not in functions)
+        self.resolver = Resolver(indices, quantities, functions)
+        # Off the start values, so that nothing is 0 or equal to another by chance.
+        start = np.array([*starts.values(), *[1.0] * SPARE_ROWS])
+        self._typical = (start + np.linspace(0.01, 0.02, len(start)) * np.where(start == 0, 1, start))[:, None]
+
+    def define(self, names: Iterable[str]) -> None:
+        """Compile these definitions and all that they use."""
+        bodies: dict[str, Body] = {}
+        uses: dict[str, list[str]] = {}
+        for name in (pending := list(names)):
+            if name not in bodies:
+                arguments = self._definitions[name].arguments or ()
+                with _at(self._definitions[name].place):
+                    bodies[name] = self.resolver.body(self._definitions[name].formula, arguments)
+                uses[name] = self._waited_for(bodies[name], arguments)
+                pending += uses[name]
+        for name in in_order(uses):
+            with _at(self._definitions[name].place):
+                self._define(name, self._definitions[name], bodies[name])
 
     def compile(self, place: str, formula: object) -> Node:
-        """The node of a number, a formula or a Python function."""
+        """The node of a number, a formula or a Python function, as a part of the model."""
         with located(place):
-            body = _read(formula)
-        return self._compile(place, body)
-
-    def _compile(self, place: str, body: Tree | _Python) -> Node:
-        with located(place):
-            try:
-                self._checked_size(body)
-                self.places[place] = self._node(body, {}, 0)
-            except RecursionError:
-                raise InputError("functions call each other too deeply; write out some levels") from None
+            self.places[place] = self.node(formula)
         return self.places[place]
 
-    def _checked_size(self, body: Tree | _Python) -> int:
+    def node(self, formula: object, open_names: tuple[str, ...] = (), typical: float = 1.0) -> Node:
+        """The node of a formula, in which the `open_names` stand for row OPEN of x, with a `typical` value."""
+        self._typical[OPEN] = typical
+        with _at(""):
+            body = self.resolver.body(formula, open_names)
+            self.define(self._waited_for(body, open_names))
+            self._checked_size(body)
+            value = self._value(body, _Scope({name: self.graph.node(Variable(OPEN)) for name in open_names}))
+        return _real(value)
+
+    def _waited_for(self, body: Body, hidden: tuple[str, ...]) -> list[str]:
+        self.used.update(names := set(names_in(body, hidden)))
+        return sorted(self._waiting[name] for name in names if name in self._waiting)
+
+    def _define(self, name: str, definition: Definition, body: Body) -> None:
+        size = self._checked_size(body)
+        if definition.arguments is None:
+            value = self._defined[name] = self._value(body, _Scope())
+            if isinstance(value, Complex) and value.imag != ZERO:
+                self.complex[name] = value
+            else:
+                self.values[name] = self.places[definition.place] = _real(value)
+        else:
+            for used in names_in(body, definition.arguments):  # it may never be called, and still must be right
+                if not (used in self._defined or used.endswith("()") or used == "pi"):
+                    raise self._unknown(used)
+            self._sizes[name], self._functions[name] = size, (definition.arguments, body)
+        del self._waiting[name + "()" * (definition.arguments is not None)]
+
+    def _checked_size(self, body: Body) -> int:
         """The size with all calls written out. It can grow exponentially, so it is counted first."""
-        size, pending = 0, [] if isinstance(body, _Python) else [body]
+        size, pending = 0, [] if isinstance(body, PythonFormula) else [body]
         while pending:
             tree = pending.pop()
             size += 1 + (self._sizes.get(tree.name, 0) if isinstance(tree, Call) else 0)
@@ -92,125 +140,106 @@ class Namespace:
         return size
 
     def _callable(self) -> list[str]:
-        return [*self._functions, *FUNCTIONS, "integral", PI_CALL]
+        functions = (name for name, definition in self._definitions.items() if definition.arguments is not None)
+        return [*functions, *FUNCTIONS, *PARTS, "integral", "sum", PI_CALL]
 
     def _unknown(self, name: str) -> InputError:
-        if name in self._callable() or name in self._defined:
+        if name in self._barred:
+            return InputError(f"a number is needed here, and '{name}' is no constant: the fit varies it")
+        if message := self.resolver.fault(name):
+            return InputError(message)
+        if name in self._callable():
             return InputError(f"'{name}' is a function; call it as {name}(...)")
-        return InputError(f"unknown name '{name}'. {suggestion(name, sorted({*self.values, *self._defined}))}")
+        known = {*self._defined, *self._definitions, *self.resolver.indices.singles}
+        if split := split_member(name):
+            known |= {f"{array}[{split[1]}]" for array in self.resolver.indices.arrays}
+        return InputError(f"unknown name '{name}'. {suggestion(name, sorted(known))}")
 
-    def _node(self, body: Tree | _Python, scope: Mapping[str, Node], depth: int) -> Node:
+    def _value(self, body: Body, scope: _Scope) -> Value:
+        value: Value
         match body:
-            case Number(value):
-                node = self.graph.node(value)
-            case Name(name) if name in scope or name in self.values:
-                node = scope[name] if name in scope else self.values[name]
+            case Number(number):
+                value = self.graph.node(number)
+            case Call("1j", (Number(number),)):
+                value = Complex(ZERO, self.graph.node(number))
+            case Name(name) if name in scope.names or name in self._defined:
+                value = scope.names[name] if name in scope.names else self._defined[name]
             case Name("pi") | Call("TMath::Pi", ()):
-                node = self.graph.node(math.pi)
+                value = self.graph.node(math.pi)
             case Name(name):
                 raise self._unknown(name)
             case Chain(first, rest):
-                operands = [(operator, self._node(operand, scope, depth)) for operator, operand in rest]
-                node = self._chain(self._node(first, scope, depth), operands)
+                operands = [(operator, self._value(operand, scope)) for operator, operand in rest]
+                value = self._chain(self._value(first, scope), operands)
             case Call("integral", arguments):
-                node = self._integral(arguments, scope, depth + 1)
+                value = self._integral(arguments, scope)
             case Call(name, arguments):
-                node = self._call(name, [self._node(a, scope, depth) for a in arguments], depth)
-            case _Python(function, needs):
-                node = self._trace(function, {a: self._node(Name(n), scope, depth) for a, n in needs.items()})
-        if not math.isfinite(value := self.graph.value(node) or 0.0):
-            raise InputError(f"a constant part of the formula gives {value}: it overflows or is undefined")
-        return node
+                value = self._call(name, [self._value(argument, scope) for argument in arguments], scope)
+            case PythonFormula():
+                needed = {name: self._value(Name(name), scope) for name in body.needs}
+                value = traced(self.graph, body, needed, lambda: self._typical_in(scope))
+        for part in value if isinstance(value, Complex) else (value,):
+            if not math.isfinite(number := self.graph.value(part) or 0.0):
+                raise InputError(f"a constant part of the formula gives {number}: it overflows or is undefined")
+        return value
 
-    def _chain(self, node: Node, rest: list[tuple[str, Node]]) -> Node:
+    def _typical_in(self, scope: _Scope) -> Floats:
+        return scope.integral.typical() if scope.integral else self._typical
+
+    def _chain(self, value: Value, rest: list[tuple[str, Value]]) -> Value:
+        if rest[0][0] in EQUALITIES:
+            sides = [self.graph.value(_real(side)) for side in (value, rest[0][1])]
+            if None in sides:
+                raise InputError(f"'{rest[0][0]}' compares labels and constants, not what the fit varies")
+            return self.graph.node(float((sides[0] == sides[1]) == (rest[0][0] == "==")))
         if rest[0][0] in "+-":
-            signed = (n if sign == "+" else self.graph.apply(np.negative, n) for sign, n in rest)
-            return self.graph.add([node, *signed])
+            signed = (term if sign == "+" else apply(self.graph, np.negative, term) for sign, term in rest)
+            return apply(self.graph, total, value, *signed)
         for operator, operand in rest:
-            node = self.graph.apply(_OPERATORS[operator], node, operand)
-        return node
+            value = apply(self.graph, _OPERATORS[operator], value, operand)
+        return value
 
-    def _call(self, name: str, operands: list[Node], depth: int) -> Node:
+    def _call(self, name: str, operands: list[Value], scope: _Scope) -> Value:
         if name in self._functions:
             arguments, body = self._functions[name]
             _check_count(name, len(arguments), len(operands))
             with located(f"in {name}()"):
-                return self._node(body, dict(zip(arguments, operands, strict=True)), depth)
-        function = np.negative if name == "-" else FUNCTIONS.get(name)
-        if function is None and (name in self.values or name in self._defined):
+                return self._value(body, replace(scope, names=dict(zip(arguments, operands, strict=True))))
+        function = _BUILT_IN.get(name)
+        if function is None and (name in self._defined or name in self._definitions):
             raise InputError(f"'{name}' is not a function; to multiply, write {name}*(...)")
         if function is None:
             raise InputError(f"unknown function '{name}'. {suggestion(name, self._callable())}")
-        _check_count(name, function.nin, len(operands))
-        return self.graph.apply(function, *operands)
+        _check_count(name, getattr(function, "nin", 1), len(operands))
+        return apply(self.graph, function, *operands)
 
-    def _integral(self, arguments: tuple[Tree, ...], scope: Mapping[str, Node], depth: int) -> Node:
+    def _integral(self, arguments: tuple[Tree, ...], scope: _Scope) -> Value:
         if len(arguments) != 4 or not isinstance(variable := arguments[1], Name):
             raise InputError("write an integral as integral(formula, variable, low, high)")
-        if depth not in MOST_PANELS:
-            raise InputError(f"integrals are nested deeper than the limit of {max(MOST_PANELS)}")
-        graph = self.graph
-        low, high = (self._node(limit, scope, depth - 1) for limit in arguments[2:])
-        width = graph.minus(high, low)
-        position = graph.add((low, graph.times(width, graph.node(Abscissae(depth)))))
-        integrand = self._node(arguments[0], {**scope, variable.name: position}, depth)
-        return graph.times(width, graph.node(WeightedSum(depth), integrand))
-
-    def _trace(self, function: Callable[..., Any], operands: dict[str, Node]) -> Node:
-        """Record what the function does to its arguments; if it needs real numbers, call it each time."""
-        tracer = Term(self.graph, ZERO)
-        with suppress(Exception):  # a real fault shows again, with its cause, when it is called with numbers
-            terms = {name: Term(self.graph, node, tracer.refusals) for name, node in operands.items()}
-            node = tracer.wrap(function(**terms))
-            if not tracer.refusals:
-                return node
-        return self.graph.apply(BlackBox(function, tuple(operands)), *operands.values())
+        if scope.depth == DEEPEST:
+            raise InputError(f"integrals are nested deeper than the limit of {DEEPEST}")
+        low, high = (parts(self._value(limit, scope)) for limit in arguments[2:])
+        if low.imag != ZERO or high.imag != ZERO:
+            raise InputError("the limits of an integral must be real")
+        integral = Integral(self.graph, scope.depth + 1, low.real, high.real, scope.integral or self._typical)
+        inside = _Scope({**scope.names, variable.name: integral.variable}, scope.depth + 1, integral)
+        integrand = self._value(arguments[0], inside)
+        return Complex(*map(integral.of, integrand)) if isinstance(integrand, Complex) else integral.of(integrand)
 
 
-def _read(formula: object) -> Tree | _Python:
-    if isinstance(formula, str):
-        return parse(formula)
-    if isinstance(formula, Real) and not isinstance(formula, bool):
-        return Number(float(formula))
-    if not callable(formula):
-        raise InputError(f"expected a number or a formula in quotes, not {formula!r}")
-    needs = {}
-    for name, argument in inspect.signature(formula).parameters.items():
-        if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
-            raise InputError("a Python function must name each argument after the quantity that it needs")
-        if argument.default is argument.empty:  # one with a default keeps it: `lambda a, x=x: a * x`
-            needs[name] = name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
-    return _Python(formula, needs)
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    with located(place):
+        try:
+            yield
+        except RecursionError:
+            raise InputError("functions call each other too deeply; write out some levels") from None
 
 
-def _names_in(body: Tree | _Python, hidden: tuple[str, ...]) -> Iterator[str]:
-    """The values that a formula takes from outside, and as "f()" the functions."""
-    match body:
-        case _Python(_, needs):
-            yield from set(needs.values()).difference(hidden)
-        case Name(name) if name not in hidden:
-            yield name
-        case Call("integral", (integrand, Name(variable), low, high)):
-            yield from _names_in(integrand, (*hidden, variable))
-            yield from _names_in(Call("-", (low, high)), hidden)
-        case Call() | Chain():
-            if isinstance(body, Call):
-                yield f"{body.name}()"
-            for child in children(body):
-                yield from _names_in(child, hidden)
-
-
-def _in_order(definitions: Mapping[str, Definition], bodies: Mapping[str, Tree | _Python]) -> list[str]:
-    spelt = {name + "()" * (definition.arguments is not None): name for name, definition in definitions.items()}
-    uses = {
-        name: sorted({spelt[used] for used in _names_in(body, definitions[name].arguments or ()) if used in spelt})
-        for name, body in bodies.items()
-    }
-    try:
-        return list(TopologicalSorter(uses).static_order())
-    except CycleError as error:
-        circle = " -> ".join(reversed(error.args[1]))
-        raise InputError(f"these definitions form a circle: {circle}. Make one a parameter.") from None
+def _real(value: Value) -> Node:
+    if parts(value).imag != ZERO:
+        raise InputError(COMPLEX)
+    return parts(value).real
 
 
 def _check_count(name: str, wanted: int, given: int) -> None:

@@ -10,6 +10,7 @@ from scipy import sparse
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.formula.graph import ONE, Node
+from rootlsq.formula.indices import Indices
 from rootlsq.formula.namespace import Definition, Namespace
 from rootlsq.model.model import Model, Parameter
 from rootlsq.model.own_errors import OwnErrors
@@ -138,7 +139,8 @@ def _read_named(top: Section) -> _Named:
     starts |= {name: float(value.values) for name, value in values.items() if name not in predicted}
     unknowns = len(starts)
     starts |= {name: parameter.start for name, parameter in parameters.items() if parameter.fixed}
-    namespace = Namespace(list(starts), definitions | predicted)
+    namespace = Namespace(starts, definitions | predicted, Indices())
+    namespace.define(definitions | predicted)
     return _Named(parameters, displays, definitions, entries, values, starts, unknowns, namespace)
 
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from rootlsq.arrays import Floats
 from rootlsq.formula.graph import ZERO, Node
+from rootlsq.formula.indices import Indices
 from rootlsq.formula.namespace import Definition, Namespace
 from rootlsq.formula.program import JITTER, Program
+from rootlsq.formula.quadrature import COARSEST
 from rootlsq.model.model import Parameter
 from rootlsq.readers.analysis.own_errors import ErrorTable, OwnError
 from rootlsq.readers.analysis.section import Section
@@ -57,7 +59,7 @@ def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str,
 def _read_period(entry: Section) -> float:
     if "period" not in entry:
         return 0.0
-    constants = Namespace([], {})
+    constants = Namespace({}, {}, Indices())
     period = constants.graph.value(constants.compile(entry.at("period"), entry.formula("period"))) or 0.0
     if not period > 0:
         raise entry.error(f"{period:g} must be positive", "period")
@@ -122,7 +124,7 @@ def read_constraints(section: Section, namespace: Namespace, start: Floats, unkn
             raise section.error('write a constraint as "formula = formula"; for limits use min and max', label)
         left, right = (namespace.compile(place, side) for side in sides)
         conditions[label] = namespace.places[place] = namespace.graph.minus(left, right)
-    identities = _identities(Program(namespace.graph, list(conditions.values()), 1), start, unknowns)
+    identities = _identities(Program(namespace.graph, list(conditions.values()), COARSEST), start, unknowns)
     return {label: ZERO if identities[i] else node for i, (label, node) in enumerate(conditions.items())}
 
 

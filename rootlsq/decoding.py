@@ -22,8 +22,11 @@ _BINARY_KINDS = {
 }
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """The text of a file, with "\\n" for every line end. A byte-order mark outranks `encoding`."""
+def read_text(path: Path, encoding: str | None = None, *, comments: bool = False) -> str:
+    """The text of a file, with "\\n" for every line end. A byte-order mark outranks `encoding`.
+
+    With `comments`, those may be in any code page, as nothing depends on what they say.
+    """
     try:
         data = path.read_bytes()
     except (OSError, ValueError) as error:
@@ -31,10 +34,12 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"cannot read '{path}': {reason}. Check the path.") from None
     for start, kind in _BINARY_KINDS.items():
         if data.startswith(start):
-            raise InputError(f"'{path}' is {kind}, not text. Save it as plain text.")
+            raise InputError(f"'{path}' is {kind}, not text. Save it as plain text, or a table as .xlsx.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_encoding(data)
     try:
+        if comments and encoding == "utf-8":
+            data = _with_readable_comments(data)
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
@@ -50,6 +55,21 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"'{path}' holds binary data, not text. Save it as plain text in UTF-8.")
     return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _with_readable_comments(data: bytes) -> bytes:
+    """A comment starts a line or follows a blank, outside quotes. "#pi" with more cells after it may be a row."""
+
+    def mended(found: re.Match[bytes]) -> bytes:
+        return found[1] + found[2].decode("utf-8", "replace").encode()
+
+    before = rb"""(?:[^\n\r#"']|"[^\n\r"]*"|'[^\n\r']*')*?"""
+    comment = rb"(?:#(?![A-Za-z]+[^\n\r]*[,;\t] *[-\d])|//|%(?= ))[^\n\r]*"
+    return (
+        data
+        if data.isascii()
+        else re.sub(rb"(?m)^((?:\xef\xbb\xbf)?(?:%s[ \t\d\]}\"'])??)(%s)" % (before, comment), mended, data)
+    )
 
 
 def _unmarked_encoding(data: bytes) -> str:

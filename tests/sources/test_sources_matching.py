@@ -45,8 +45,7 @@ def test_entries_may_come_from_their_own_sources(read_file):
     found = read_file({"a": entry | {"label": "K3pi"}, "b": entry | {"label": "Kpi"}}, VECTOR)
     assert (found.values.tolist(), found.errors.tolist()) == ([1600, 1000], [55, 40])
     mixed = read_file({"a": entry | {"label": "K3pi"}, "b": 5}, VECTOR)
-    assert mixed.errors is None
-    assert "only some entries" in mixed.warnings[-1]
+    assert (mixed.errors.tolist(), mixed.bare.tolist()) == ([55, 0], [False, True])
 
 
 def test_arrays_are_copied_to_native_doubles(read):

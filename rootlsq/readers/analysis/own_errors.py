@@ -9,8 +9,8 @@ from scipy import sparse
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError, listing
 from rootlsq.formula.graph import Graph, Node
-from rootlsq.model.linalg import negative_direction
-from rootlsq.readers.analysis.section import Section, first_where, placed
+from rootlsq.readers.analysis.matrices import normalised, read_correlation, read_symmetric
+from rootlsq.readers.analysis.section import Section, placed
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 
 
@@ -23,12 +23,17 @@ class OwnError:
 
 
 POISSON = OwnError("Poisson", None)
+# A covariance is in all likelihood not that of its values if it gives an error that is smaller than the stored one
+# by more than rounding to two digits, or makes all errors larger than any systematic error does.
+_LEAST_RATIO, _MOST_RATIO = 0.94, 50.0
 
 
 class ErrorTable:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.errors: dict[str, OwnError] = {}
+        self.counts: dict[str, float] = {}  # the yields that their source gives as numbers of events
+        self.fits: dict[str, list[str]] = {}  # the observables that were read one by one from each fit
         self._correlations: list[tuple[str, Floats, tuple[str, ...]]] = []
 
     def constant(self, rule: str, minus: float, plus: float, explicit: bool = False) -> OwnError:
@@ -36,12 +41,19 @@ class ErrorTable:
 
     def add_stored(self, section: Section, key: str, array: Labelled, names: Sequence[str]) -> None:
         """The errors that a source stores beside its values, if any."""
+        if array.counts and array.values.ndim:
+            self.counts.update(zip(names, array.values.tolist(), strict=True))
         if array.errors is None:
             return
+        if array.is_fit and array.covariance is None:
+            self.fits.setdefault(array.origin, []).extend(names)
         correlated = array.covariance is not None and len(names) > 1
         minus, plus = array.asymmetric if array.asymmetric and not correlated else (array.errors, array.errors)
-        for name, low, high in zip(names, minus.flat, plus.flat, strict=True):
-            self.errors[name] = self.constant("stored in the source", low, high)
+        bare = np.zeros(len(names), bool) if array.bare is None else array.bare
+        rule = "given" if array.origin == "inline" and not array.remarks else "stored in the source"
+        for name, low, high, is_bare in zip(names, minus.flat, plus.flat, bare.flat, strict=True):
+            if not is_bare:
+                self.errors[name] = self.constant(rule, low, high)
         if correlated:
             assert array.covariance is not None
             self._add_covariance(section, key, Labelled(array.covariance, (tuple(names),) * 2, origin=array.origin))
@@ -61,6 +73,7 @@ class ErrorTable:
 
     def _add_covariance(self, section: Section, key: str, matrix: Labelled) -> None:
         correlation, errors = normalised(section, key, matrix)
+        self._compare_with_stored(section, key, dict(zip(matrix.labels[0], errors, strict=True)))
         for name, error in zip(matrix.labels[0], errors, strict=True):
             known = self.errors.get(name)
             if known and known.explicit:
@@ -74,6 +87,30 @@ class ErrorTable:
             self.errors[name] = self.constant(f"from {section.at(key)}", error, error, explicit=True)
         self._correlations.append((section.at(key), correlation, matrix.labels[0]))
 
+    def _compare_with_stored(self, section: Section, key: str, errors: dict[str, float]) -> None:
+        """A covariance replaces the errors that a source stores, so it must hold them, and in the same units."""
+        stored = {name: float(np.sqrt(abs(self.counts.get(name, 0.0)))) for name in errors}
+        for name in errors:
+            if (known := self.errors.get(name)) and (known.explicit or known.sides):
+                sides = [self.graph.value(side) or 0.0 for side in known.sides or ()]
+                stored[name] = 0.0 if known.explicit else min(sides)
+        ratios = {name: errors[name] / error for name, error in stored.items() if error > 0}
+        name = min(ratios, key=ratios.__getitem__, default="")
+        if name and not _LEAST_RATIO <= ratios[name] <= _MOST_RATIO:
+            remedy = "If it is in other units, add 'scale'"
+            if ratios[name] < 1:
+                remedy += "; if it is only a part, give the sum as a list of covariances"
+            own = f"{stored[name]:.3g}" + " (Poisson)" * (name in self.counts)
+            section.warn(
+                f"this covariance gives '{name}' the error {errors[name]:.3g}, in place of the {own} of its source. "
+                + remedy,
+                key,
+            )
+
+    def has_correlation(self, first: str, second: str) -> bool:
+        """Whether some matrix says how these two are correlated, even if not at all."""
+        return any(first in labels and second in labels for _, _, labels in self._correlations)
+
     def correlation(self, observables: Sequence[str]) -> Sparse:
         """All correlations above the diagonal."""
         total = sparse.csr_array((len(observables),) * 2)
@@ -86,54 +123,3 @@ class ErrorTable:
                 raise InputError(f"{place}: the pair {pair} already has another correlation; give it once")
             total = total + block - repeated
         return total
-
-
-def read_symmetric(section: Section, key: str, axis: Axis) -> Labelled:
-    """A full symmetric matrix from either triangle or both."""
-    array = section.read(key, matrix=(axis, axis), symmetric=True)
-    labels = tuple(dict.fromkeys(array.labels[0] + array.labels[1]))
-    values = placed(array.values, array.labels, labels, labels).toarray()
-    full = Labelled(values, (labels, labels), origin=array.origin)
-    unequal = (values != 0) & (values.T != 0) & (abs(values - values.T) > 1e-6 * abs(values))
-    if entry := first_where(full, unequal):
-        raise section.error(f"the matrix is not symmetric: {entry} differs from its mirror image", key)
-    return Labelled(
-        np.where(values == 0, values.T, values), full.labels, covariance=array.covariance, origin=array.origin
-    )
-
-
-def read_correlation(section: Section, axis: Axis) -> Labelled:
-    matrix = read_symmetric(section, "correlation", axis)
-    if matrix.covariance is not None:  # a fit result
-        return Labelled(normalised(section, "correlation", matrix)[0], matrix.labels)
-    values = matrix.values
-    if entry := first_where(matrix, abs(values) > 1 + 1e-6):
-        advice = "If it is in percent, add scale = 0.01; if it is a covariance, say so."
-        raise section.error(f"the correlation {entry} lies outside [-1, 1]. {advice}", "correlation")
-    if entry := first_where(matrix, np.diag((np.diag(values) != 0) & (abs(np.diag(values) - 1) > 1e-6))):
-        raise section.error(f"the diagonal of a correlation matrix is 1, not {entry}", "correlation")
-    np.fill_diagonal(values, 1)
-    _warn_if_impossible(section, "correlation", values, matrix.labels[0])
-    return matrix
-
-
-def normalised(section: Section, key: str, matrix: Labelled) -> tuple[Floats, Floats]:
-    """The correlations and the errors of a covariance matrix."""
-    variances = np.diag(matrix.values)
-    missing = (variances < 0) | ((variances == 0) & matrix.values.any(axis=0))
-    if entry := first_where(matrix, np.diag(missing)):
-        raise section.error(f"the variance {entry} must be positive", key)
-    errors = np.sqrt(variances)
-    scales = np.where(errors > 0, errors, 1)
-    correlation = matrix.values / scales / scales[:, None]
-    if entry := first_where(Labelled(correlation, matrix.labels), abs(correlation) > 1 + 1e-6):
-        raise section.error(f"it implies the correlation {entry}, so it is not positive definite", key)
-    _warn_if_impossible(section, key, correlation, matrix.labels[0])
-    return correlation, errors
-
-
-def _warn_if_impossible(section: Section, key: str, correlation: Floats, labels: Sequence[str]) -> None:
-    """Not an error yet: rounded tables are often a little off, and the whole of V may still be sound."""
-    involved = negative_direction(correlation, below=-1e-6)
-    if len(involved):
-        section.warn(f"the matrix is not positive definite among {listing(labels[i] for i in involved)}", key)

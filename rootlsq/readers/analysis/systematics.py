@@ -10,8 +10,9 @@ from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import listing, located
 from rootlsq.model.covariance import Term
 from rootlsq.model.systematics import ElementErrors, PartlyCorrelated, Sources, square_root
-from rootlsq.readers.analysis.own_errors import normalised, read_correlation, read_symmetric
+from rootlsq.readers.analysis.matrices import normalised, parts_of, read_correlation, read_symmetric, symmetrised
 from rootlsq.readers.analysis.section import Section, placed, positions
+from rootlsq.readers.analysis.source_tables import read_sources
 from rootlsq.readers.analysis.yields import Yields, read_elements
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, OWN_ENTRIES
@@ -95,12 +96,12 @@ def _read_blocks(top: Section, frame: Frame) -> dict[str, tuple[Sparse, Sparse]]
 def _shifts_of(block: Section, frame: Frame) -> Iterator[tuple[str, Sparse]]:
     yields, design = frame.yields, frame.design
     modes, backgrounds = yields.modes.known or (), yields.backgrounds.known or ()
-    for name, row in _rows(block, "relative", frame.axis, frame.observables):
+    for name, row in _rows(block, "relative", frame.axis, frame.observables, yields.labels):
         yield name, sparse.diags_array(row) @ design
-    for name, row in _rows(block, "absolute", frame.axis, frame.observables):
+    for name, row in _rows(block, "absolute", frame.axis, frame.observables, yields.labels):
         yield name, frame.widened(row[:, None], frame.one)
     produced = Axis("mode or background", modes + backgrounds, default=modes + backgrounds)
-    for name, row in _rows(block, "produced", produced, modes + backgrounds):
+    for name, row in _rows(block, "produced", produced, modes + backgrounds, modes):
         if both := [
             label for label, size in zip(backgrounds, row[len(modes) :], strict=True) if size and label in modes
         ]:
@@ -112,23 +113,22 @@ def _shifts_of(block: Section, frame: Frame) -> Iterator[tuple[str, Sparse]]:
     ):
         matrices = block.section(key)
         for name in matrices:
-            yield name, frame.widened(read_elements(matrices, name, yields.axis, columns)[1], first)
+            yield name, frame.widened(read_elements(matrices, name, yields.axis, columns, errors=False)[1], first)
 
 
-def _rows(block: Section, key: str, columns: Axis, labels: tuple[str, ...]) -> Iterator[tuple[str, Floats]]:
+def _rows(
+    block: Section, key: str, columns: Axis, labels: tuple[str, ...], signal: tuple[str, ...]
+) -> Iterator[tuple[str, Floats]]:
     if key in block:
-        array = block.read(key, matrix=(Axis("source"), columns))
-        yield from zip(
-            array.labels[0],
-            placed(array.values, array.labels, array.labels[0], labels).toarray(),
-            strict=True,
-        )
+        array = read_sources(block, key, columns, signal)
+        rows = placed(array.values, array.labels, array.labels[0], labels).toarray()
+        yield from zip(array.labels[0], rows, strict=True)
 
 
 def _read_sizes(block: Section, names: tuple[str, ...]) -> dict[str, float]:
     if "size" not in block:
         return {}
-    array = block.read("size", vector=Axis("source", names, default=names))
+    array = block.read("size", vector=Axis("source", names, default=names), errors=False)
     if absent := [name for name in names if name not in array.labels[0]]:
         block.warn(f"the source {listing(absent)} has no size, so its size is 1", "size")
     return dict(zip(array.labels[0], array.values.tolist(), strict=True))
@@ -173,8 +173,7 @@ def _efficiency_shifts(section: Section, frame: Frame) -> Iterator[tuple[str, Sp
         Labelled(joint[np.ix_(used, used)], (names, names)),
         next(key for key in keys if key in section),
     )
-    if not np.allclose(matrix.values, matrix.values.T, rtol=1e-6, atol=0):
-        raise section.error("the matrix is not symmetric", key)
+    matrix = symmetrised(section, key, matrix, triangle=False)
     places = (positions(labels, frame.observables), causes)
     for column in _root(section, key, matrix).T:
         yield EFFICIENCY, sparse.csr_array((column, places), shape=frame.design.shape)
@@ -184,13 +183,14 @@ def _read_array(section: Section, key: str, left: tuple[int, int], right: tuple[
     flat = (left[0] * left[1], right[0] * right[1])
     if key not in section:
         return np.zeros(flat)
-    source = section[key]
-    if isinstance(source, np.ndarray) and source.shape == (*left, *right):
-        section = Section(section.reading, section.place, {key: source.reshape(flat)})
     rows, columns = (tuple(map(str, range(size))) for size in flat)
-    axis = Axis("element", rows, default=rows)
-    array = section.read(key, matrix=(axis, replace(axis, known=columns, default=columns)))
-    return np.asarray(placed(array.values, array.labels, rows, columns).toarray())
+    axis, total = Axis("element", rows, default=rows), np.zeros(flat)
+    for part, name in parts_of(section, key):
+        if isinstance(source := part[name], np.ndarray) and source.shape == (*left, *right):
+            part = Section(section.reading, section.place, {name: source.reshape(flat)})
+        array = part.read(name, matrix=(axis, replace(axis, known=columns, default=columns)), errors=False)
+        total += placed(array.values, array.labels, rows, columns).toarray()
+    return total
 
 
 def _root(section: Section, key: str, covariance: Labelled) -> Floats:

@@ -1,5 +1,6 @@
 """The [yields] section: n, its errors, E and F."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,8 @@ KEYS = (
         for part in ("", "_error", "_covariance")
     ),
 )
+_CHOSEN_POISSON = replace(POISSON, explicit=True)
+_ONE = 1 + 1e-9  # with the rounding of a quotient
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,11 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
 
     own_names = Axis("yield", default=modes or None)
     named_freely = "efficiency" in section or "background_efficiency" in section
-    observed = section.read("observed", vector=own_names if named_freely else replace(mode_axis, complete=True))
+    observed = section.read(
+        "observed",
+        vector=own_names if named_freely else replace(mode_axis, complete=True),
+        errors="error" not in section and "covariance" not in section,
+    )
     labels = observed.labels[0]
     order = modes if set(labels) == set(modes) else labels
     axis = Axis("yield", labels, default=order, rival="'observed'" * (order != labels))
@@ -54,6 +61,7 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
 
     signal, signal_error = _read_efficiency(section, "efficiency", axis, mode_axis)
     leak, leak_error = _read_efficiency(section, "background_efficiency", axis, background_axis)
+    _warn_if_leak_is_percent(section, signal, leak, backgrounds)
     efficiency = sparse.hstack([signal, leak], format="csr")
     if len(empty := np.flatnonzero(np.diff(efficiency.indptr) == 0)):
         name = labels[empty[0]]
@@ -64,10 +72,10 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
     return Yields(observed.values, axis, mode_axis, background_axis, efficiency, errors, _read_contains(section, axis))
 
 
-def read_elements(section: Section, key: str, rows: Axis, columns: Axis) -> tuple[Labelled, Sparse]:
-    """A matrix shaped as E or F; a vector is its diagonal."""
+def read_elements(section: Section, key: str, rows: Axis, columns: Axis, **uses: bool) -> tuple[Labelled, Sparse]:
+    """A matrix shaped as E or F; a vector is its diagonal. `uses` are the keywords of `Inputs.read` on errors."""
     diagonal = Axis(columns.kind, columns.known, default=columns.default)
-    array = section.read(key, vector=diagonal, matrix=(rows, columns))
+    array = section.read(key, vector=diagonal, matrix=(rows, columns), **uses)
     labels = rows.known or ()
     if array.values.ndim == 1 and (absent := _absent(array.labels[0], labels)):
         raise section.error(
@@ -80,16 +88,13 @@ def _read_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorT
     labels = observed.labels[0]
     table.errors.update(dict.fromkeys(labels, POISSON))
     if "error" not in section:
-        if "covariance" not in section:
-            table.add_stored(section, "observed", observed, labels)
+        stored = replace(observed, covariance=None, is_fit=False) if "covariance" in section else observed
+        table.add_stored(section, "observed", stored, labels)
     elif isinstance(section["error"], str) and section["error"].lower() == "poisson":
         section.reading.remember(section.at("error"))
-        table.errors.update(dict.fromkeys(labels, replace(POISSON, explicit=True)))
+        table.errors.update(dict.fromkeys(labels, _CHOSEN_POISSON))
     else:
-        errors = section.read("error", vector=replace(axis, complete=True))
-        _refuse_negative(section, "error", errors)
-        for label, error in zip(errors.labels[0], errors.values, strict=True):
-            table.errors[label] = table.constant("given", error, error, explicit=True)
+        _read_given_errors(section, observed, axis, table)
     if "error" in section and observed.covariance is not None:
         section.warn("it replaces the covariance of the fit that the yields come from", "error")
     if "covariance" in section:
@@ -99,24 +104,41 @@ def _read_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorT
     for label, count in zip(labels, observed.values, strict=True):
         if count == 0 and table.errors[label].sides == nothing:
             table.errors[label] = replace(POISSON, rule="Poisson, as the yield and its error are 0")
-        if count < 0 and table.errors[label].sides is None:
-            section.warn(f"'{label}' is negative, so it is no count, yet its error is taken as Poisson", "observed")
+
+
+def _read_given_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorTable) -> None:
+    """One that is written with a % is relative to its yield."""
+    errors = section.read("error", vector=replace(axis, complete=True), holds_errors=True)
+    sides = np.array(errors.asymmetric or (errors.values,) * 2)
+    _refuse_negative(section, "error", replace(errors, values=sides.min(axis=0)))
+    if errors.percent is not None:
+        order = positions(errors.labels[0], observed.labels[0])
+        is_absolute = np.zeros(len(order), bool) if observed.percent is None else observed.percent[order]
+        sides *= np.where(errors.percent & ~is_absolute, abs(observed.values[order]), 1)
+    for index, label in enumerate(errors.labels[0]):
+        is_poisson = errors.bare is not None and errors.bare[index]
+        minus, plus = sides[:, index]
+        table.errors[label] = _CHOSEN_POISSON if is_poisson else table.constant("given", minus, plus, explicit=True)
 
 
 def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> tuple[Sparse, Sparse]:
     labels, wanted = rows.known or (), columns.known or ()
     errors = sparse.csr_array((len(labels), len(wanted)))
     if key in section:
-        array, matrix = read_elements(section, key, rows, columns)
-        if entry := first_where(array, array.values > 1 + 1e-9):
+        uses_errors = f"{key}_covariance" not in section and f"{key}_error" not in section
+        array, matrix = read_elements(section, key, rows, columns, errors=uses_errors)
+        # F may be above 1, as for a sideband that is wider than the signal window.
+        if key == "efficiency" and (entry := first_where(array, array.values > _ONE)):
             raise section.error(f"the efficiency {entry} is above 1. If it is in percent, add scale = 0.01.", key)
+        if array.in_percent:
+            section.warn(f"{array.origin} says that it is in percent. If so, add scale = 0.01; if not, scale = 1", key)
         _refuse_negative(section, key, array)
         absent = _absent(wanted, array.labels[-1])
         if absent and (array.values.ndim == 1 or array.origin != "inline"):
             raise section.error(f"the {columns.kind} {listing(absent)} is missing; give it, even if as 0", key)
         if len(unseen := np.flatnonzero(matrix.sum(axis=0) == 0)):
             section.warn(f"the {columns.kind} {listing(wanted[i] for i in unseen)} enters no yield", key)
-        if array.errors is not None and f"{key}_covariance" not in section:
+        if array.errors is not None and uses_errors:
             errors = placed(array.errors, array.labels, labels, wanted)
     elif key == "background_efficiency" and wanted:
         raise section.error(f"the backgrounds enter no yield without '{key}'")
@@ -127,16 +149,32 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
     if f"{key}_error" in section:
         if f"{key}_covariance" in section:
             raise section.error(f"'{key}_covariance' holds these errors too; give one of the two", f"{key}_error")
-        array, errors = read_elements(section, f"{key}_error", rows, columns)
+        array, errors = read_elements(section, f"{key}_error", rows, columns, holds_errors=True)
         _refuse_negative(section, f"{key}_error", array)
     return matrix, errors
+
+
+def _warn_if_leak_is_percent(section: Section, signal: Sparse, leak: Sparse, backgrounds: tuple[str, ...]) -> None:
+    """Ratios of windows have a 1 for the window itself, or else lie outside the yields that hold the signal."""
+    key = "background_efficiency"
+    source = section.table.get(key)
+    if leak.data.max(initial=0) <= _ONE or (isinstance(source, Mapping) and "scale" in source):
+        return
+    dense, has_signal = leak.toarray(), signal.sum(axis=1) > 0
+    above = (dense[has_signal] > _ONE).any(axis=0) & ~(dense == 1).any(axis=0) & (dense.max(axis=0) <= 100)
+    for column in np.flatnonzero(above)[:1]:
+        section.warn(
+            f"the efficiency {dense[has_signal, column].max():g} of '{backgrounds[column]}' is above 1. If it is in "
+            "percent, add scale = 0.01; if it is a ratio of windows, say so with scale = 1",
+            key,
+        )
 
 
 def _read_contains(section: Section, axis: Axis) -> Sparse:
     labels = axis.known or ()
     if "contains" not in section:
         return sparse.csr_array((len(labels),) * 2)
-    array = section.read("contains", matrix=(axis, axis))
+    array = section.read("contains", matrix=(axis, axis), errors=False)
     _refuse_negative(section, "contains", array)
     contains = placed(array.values, array.labels, labels, labels)
     if len(itself := np.flatnonzero(contains.diagonal())):

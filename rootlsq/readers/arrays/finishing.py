@@ -7,25 +7,45 @@ import numpy as np
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.labelled import Labelled
-from rootlsq.readers.arrays.raw import Raw, floats
+from rootlsq.readers.arrays.raw import AT_LIMIT, BARE, PERCENT, Raw, floats
+from rootlsq.readers.arrays.request import Request
 
 POISSON = "so yields are Poisson and all else is exact"
 
 
-def finish(raw: Raw, scale: float, origin: str) -> Labelled:
+def finish(raw: Raw, request: Request, origin: str) -> Labelled:
     """Turn a matched source into what the analysis gets."""
+    scale = request.scale()
+    if scale == 0.01 and raw.mask(PERCENT).any():
+        raise InputError(
+            f"the value{_places(raw, raw.mask(PERCENT))} has a %, which divides it by 100. Remove 'scale'."
+        )
     if scale != 1:
         raw = _scaled(raw, scale)
+    if not request.uses_errors and not _has_sound_errors(raw):
+        raw = raw.without_errors("its errors are not used")
     _check_numbers(raw)
-    raw = _judge_errors(raw)
+    if not request.holds_errors:
+        judged = _judge_errors(raw)
+        raw = judged if request.uses_errors else replace(judged, warnings=raw.warnings)
+    if raw.mask(AT_LIMIT).any():
+        raw = raw.warn(
+            f"the value{_places(raw, raw.mask(AT_LIMIT))} lies at the end of its range in the fit that it comes from, "
+            "so neither it nor its error can be trusted. Repeat that fit with a wider range"
+        )
     return Labelled(
         values=raw.values,
         labels=tuple(labels or () for labels in raw.labels),
         errors=raw.errors,
         asymmetric=raw.asymmetric,
         covariance=raw.covariance,
+        bare=raw.mask(BARE) if raw.mask(BARE).any() else None,
+        percent=raw.mask(PERCENT) if raw.mask(PERCENT).any() else None,
+        in_percent=raw.in_percent and "scale" not in request and not raw.mask(PERCENT).any(),
+        counts=raw.counts and scale == 1,
+        is_fit=raw.is_fit,
         origin=origin,
-        remarks=raw.remarks,
+        remarks=(*raw.remarks, *map(str, request.left)),
         warnings=raw.warnings,
     )
 
@@ -62,6 +82,11 @@ def _places(raw: Raw, where: Mask) -> str:
     return f" of {listing(places, 4)}"
 
 
+def _has_sound_errors(raw: Raw) -> bool:
+    errors = [] if raw.errors is None else [raw.errors, *(raw.asymmetric or ())]
+    return all((np.isfinite(array) & (array >= 0)).all() for array in errors)
+
+
 def _check_numbers(raw: Raw) -> None:
     if (bad := np.isnan(raw.values)).any() and raw.undefined:
         raise InputError(f"the value{_places(raw, bad)} is undefined: {raw.undefined}")
@@ -81,16 +106,18 @@ def _judge_errors(raw: Raw) -> Raw:
     if raw.errors is None:
         return raw
     errors, values = raw.errors, raw.values
+    if raw.asymmetric and np.array_equal(*raw.asymmetric):
+        raw = replace(raw, asymmetric=None)
+    if raw.stated:
+        return raw
     if not errors.any():
         raw = replace(raw, covariance=None).without_errors(f"no errors are stored, {POISSON}")
         return raw.warn("the stored errors are all 0, so they are not used") if values.any() else raw
     if raw.covariance is not None:
         raw = replace(raw, asymmetric=None)  # they would contradict the covariance
     elif values.ndim == 1 and is_square_root(errors, values).all():
-        return raw.without_errors(f"the errors are just sqrt(value), {POISSON}")
-    if raw.asymmetric and np.array_equal(*raw.asymmetric):
-        raw = replace(raw, asymmetric=None)
-    if (zero := (errors == 0) & (values != 0)).any():
+        return replace(raw, counts=True).without_errors(f"the errors are just sqrt(value), {POISSON}")
+    if (zero := (errors == 0) & (values != 0) & ~raw.mask(BARE)).any():
         raw = raw.warn(f"the error{_places(raw, zero)} is 0")
     if (equal := np.isclose(errors, np.abs(values), rtol=1e-6, atol=0) & (values != 0) & (values != 1)).any():
         cause = ", as after Fill(x, N) in place of SetBinContent" if raw.binned else ""

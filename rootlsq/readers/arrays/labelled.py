@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class Axis:
     complete: bool = False  # each known label must be there
     default: tuple[str, ...] | None = None  # the order of a source without labels; None refuses one
     whole: bool = False  # one as long as `known` has that order instead
+    numbered: bool = False  # without a default, one without labels gets "1", "2", ...
     rival: str = ""  # what else gives an order, other than `default`, that the user may have meant
 
 
@@ -26,6 +27,11 @@ class Labelled:
     errors: Floats | None = None  # only errors that the source really stores
     asymmetric: tuple[Floats, Floats] | None = None  # (minus, plus); `errors` is then their mean
     covariance: Floats | None = None  # of a vector that comes from a fit
+    bare: Mask | None = None  # the entries that bring no error, if others do; among errors, those that are "poisson"
+    percent: Mask | None = None  # the entries that were written with a %, if any
+    in_percent: bool = False  # a heading says so, and nothing has scaled the numbers
+    counts: bool = False  # numbers of events, whose errors are sqrt(value)
+    is_fit: bool = False  # from a fit, so correlated with its other results
     origin: str = "inline"  # the file, the object and its class, for `rootlsq check`
     remarks: tuple[str, ...] = ()  # how it was understood, such as its orientation
     warnings: tuple[str, ...] = ()  # what is probably not what the user meant

@@ -4,17 +4,19 @@ import glob
 import hashlib
 import os
 import re
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from rootlsq.errors import InputError, suggestion
 
 _ROOT_SUFFIX = re.compile(r"\.root(\.\d+)?(?=:|$)", re.IGNORECASE)
+_WORKBOOK_SUFFIX = re.compile(r"\.xls[xm](?=:|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Location:
-    """One file, and for a ROOT file the object in it."""
+    """One file, and for a ROOT file or a workbook the part in it."""
 
     name: str  # as the user wrote it; for a match of a glob, as they would have
     path: Path
@@ -27,6 +29,13 @@ class Location:
         """By the first bytes, or by the name if the file is so damaged that they are gone."""
         with self.path.open("rb") as file:
             return file.read(5) == b"root\0" or bool(_ROOT_SUFFIX.search(self.path.name))
+
+    def is_workbook(self) -> bool:
+        """An .xlsx file is a zip archive with a folder "xl"."""
+        if not zipfile.is_zipfile(self.path):
+            return False
+        with zipfile.ZipFile(self.path) as archive:
+            return any(name.startswith("xl/") for name in archive.namelist())
 
     def sha256(self) -> str:
         with self.path.open("rb") as file:
@@ -62,7 +71,7 @@ def locate(text: str, folder: Path, inside: str | None) -> list[Location]:
 
 def _split(text: str, folder: Path) -> tuple[str, str]:
     """Both the path and the name of an object may hold a colon."""
-    if suffix := _ROOT_SUFFIX.search(text):
+    if suffix := _ROOT_SUFFIX.search(text) or _WORKBOOK_SUFFIX.search(text):
         return text[: suffix.end()], text[suffix.end() + 1 :]
     name, colon, inside = text.rpartition(":")
     if not colon or re.fullmatch("[A-Za-z]", name) or _is_file(folder / text):

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 from rootlsq.errors import InputError, listing, suggestion
+from rootlsq.readers.arrays.extras import without_extras
 from rootlsq.readers.arrays.labelled import Axis
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import Request
@@ -14,9 +15,7 @@ def match(raw: Raw, request: Request) -> Raw:
     """The source in a shape that the request accepts, rows first, with checked labels."""
     if raw.values.size == 0 and raw.kind:
         raise InputError(f"the {raw.kind} is empty. Check that it was filled before it was saved.")
-    for labels in raw.labels:
-        _refuse_doubles(labels or ())
-    raw = _renamed(raw, request)
+    raw = _renamed(without_extras(raw, request), request)
     if raw.values.ndim == 2 and not request.matrix and (None, 1) in zip(raw.labels, raw.values.shape, strict=True):
         long_axis = int(raw.values.shape[0] == 1 and raw.labels[0] is None)
         raw = raw.rearranged(lambda array: array.ravel(), [raw.labels[long_axis]])
@@ -27,7 +26,7 @@ def match(raw: Raw, request: Request) -> Raw:
         if request.vector:
             return _labelled(raw, [request.vector])
         if request.symmetric and raw.covariance is not None:
-            raw = replace(raw, values=raw.covariance, labels=raw.labels * 2, errors=None, asymmetric=None)
+            raw = replace(raw, values=raw.covariance, labels=raw.labels * 2, errors=None, asymmetric=None, marks={})
             raw = raw.remark("the covariance matrix of the fit")
         elif request.matrix and raw.values.size == 0:
             raw = Raw(raw.values.reshape(0, 0), ((), ()))
@@ -54,6 +53,7 @@ def checked_labels(labels: Labels, axis: Axis) -> Labels:
             others = f" Also unknown: {listing(unknown[1:])}." if unknown[1:] else ""
             nearest = suggestion(unknown[0], axis.known)
             raise InputError(f"'{unknown[0]}' is no {axis.kind} of this analysis. {nearest}{others}")
+        _refuse_doubles(labels)
         if missing and axis.complete:
             raise InputError(f"there is no entry for the {axis.kind} {listing(missing)}. Each needs one.")
     _refuse_doubles(labels)
@@ -75,6 +75,7 @@ def _position(labels: Labels | None, label: str, key: str) -> int:
         raise InputError(f"'{key}' picks by label, but the source has none. Give them with 'names'.")
     if label not in labels:
         raise InputError(f"'{key}' asks for '{label}', which the source lacks. {suggestion(label, labels)}")
+    _refuse_doubles(tuple(other for other in labels if other == label))
     return labels.index(label)
 
 
@@ -83,7 +84,7 @@ def _renamed(raw: Raw, request: Request) -> Raw:
     _refuse_doubles(tuple(theirs for _, theirs in pairs))
     everywhere = tuple(label for labels in raw.labels for label in labels or ())
     for _, theirs in pairs:
-        _position(everywhere or None, theirs, "rename")
+        _position(tuple(dict.fromkeys(everywhere)) or None, theirs, "rename")
     ours = {theirs: label for label, theirs in pairs}
     labels = tuple(axis and tuple(ours.get(label, label) for label in axis) for axis in raw.labels)
     return replace(raw, labels=labels)
@@ -133,6 +134,8 @@ def _labelled(raw: Raw, axes: list[Axis]) -> Raw:
     checked = []
     for labels, axis, length, key in zip(raw.labels, axes, raw.values.shape, keys, strict=True):
         if labels is None:
+            if axis.numbered and axis.default is None:
+                axis = replace(axis, default=tuple(str(number + 1) for number in range(length)))
             if axis.whole and len(axis.known or ()) == length:
                 axis = replace(axis, default=axis.known)
             if axis.default is None:

@@ -9,10 +9,11 @@ from typing import Any, TypeGuard
 from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.readers.arrays.labelled import Axis
 from rootlsq.readers.arrays.raw import Labels
+from rootlsq.readers.arrays.unused import Unused
 
 TABLE_KEYS = ("name", "row", "column", "value", "error")
 KEYS = (
-    *("from", "object", "scale", "select", "rename", "label"),
+    *("from", "object", "scale", "select", "rename", "label", "ignore"),
     *("names", "row_names", "column_names", "rows", "transpose"),
     *TABLE_KEYS,
     *("encoding", "delimiter", "decimal"),
@@ -33,7 +34,13 @@ class Request:
     vector: Axis | None = None
     matrix: tuple[Axis, Axis] | None = None
     symmetric: bool = False
+    uses_errors: bool = True  # else the source's errors are never at fault, and never missed
+    holds_errors: bool = False  # the values are themselves errors
+    taken: set[str] = field(default_factory=set)  # the parts of the source that were read
+    left: list[Unused] = field(default_factory=list)
+    _ignored: set[str] = field(default_factory=set)
     _used: set[str] = field(default_factory=lambda: {"from"})
+    _known: set[str] | None = None
 
     def __post_init__(self) -> None:
         for key in self.keys:
@@ -78,6 +85,39 @@ class Request:
                 return tuple(map(str, labels))
         raise InputError(f'\'{key}\' must be a list of labels such as ["a", "b"], not {value!r}')
 
+    def columns(self, key: str) -> list[str | int]:
+        """The column that a key names, or counts from 1. `error` may name several, or a minus and a plus."""
+        value = self.get(key)
+        names = [] if value is None else [value]
+        if key == "error" and isinstance(value, Mapping) and set(value) == {"minus", "plus"}:
+            names = [value["minus"], value["plus"]]
+        elif key == "error" and isinstance(value, list | tuple) and value:
+            names = list(value)
+        if not all(isinstance(name, str | int) and not isinstance(name, bool) and name != "" for name in names):
+            raise InputError(f"'{key}' must be the name of a column in quotes, or its number, not {value!r}")
+        return names
+
+    def known_labels(self) -> set[str]:
+        """The labels that the analysis or the keys speak of."""
+        if self._known is None:
+            axes = filter(None, [self.vector, *(self.matrix or ())])
+            self._known = {label for axis in axes for label in (*(axis.known or ()), *(axis.default or ()))}
+            for key in ("select", "rename", "label", "names", "row_names", "column_names"):
+                value = self.keys.get(key)
+                texts = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else [value]
+                self._known.update(text for text in texts if isinstance(text, str))
+        return self._known
+
+    def ignores(self, name: str) -> bool:
+        """Whether the user leaves out this part of the source on purpose."""
+        if found := name in (self.labels("ignore") or ()):
+            self._ignored.add(name)
+        return found
+
+    def leave(self, name: str, what: str, remedy: str = "") -> None:
+        """Note a part of the source that is not used. A remedy says that it may change the result."""
+        self.left.append(Unused(name, what, "" if self.ignores(name) else remedy))
+
     def renaming(self, key: str) -> list[tuple[str, str]]:
         """Pairs of our label and the source's. A plain list keeps the source's labels."""
         value = self.get(key)
@@ -89,5 +129,7 @@ class Request:
 
     def refuse_unused(self, kind: str) -> None:
         """A key without effect means that the source is not what the user takes it for."""
+        if idle := [name for name in self.labels("ignore") or () if name not in self._ignored]:
+            raise InputError(f"'ignore' names {listing(idle)}, which this {kind or 'source'} does not have")
         if unused := [key for key in self.keys if key in self and key not in self._used]:
             raise InputError(f"{listing(unused)} cannot apply to this {kind or 'source'}. Remove it, or check 'from'.")

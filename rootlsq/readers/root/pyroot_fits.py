@@ -37,7 +37,9 @@ def read_roofit_result(fit: Any) -> Raw:
     raw = _judged(read_variables(parameters), fit.status() == 0, fit.status(), fit.covQual())
     matrix, size = fit.covarianceMatrix(), range(len(parameters))
     covariance = floats([[matrix(row, column) for column in size] for row in size])
-    return replace(raw, errors=floats([parameter.getError() for parameter in parameters]), covariance=covariance)
+    return replace(
+        raw, errors=floats([parameter.getError() for parameter in parameters]), covariance=covariance, is_fit=True
+    )
 
 
 def read_fit_result(fit: Any) -> Raw:
@@ -48,7 +50,7 @@ def read_fit_result(fit: Any) -> Raw:
     # Without MINOS, both sides are the symmetric error.
     raw = raw.with_sides([abs(fit.LowerError(i)) for i in size], [fit.UpperError(i) for i in size])
     covariance = floats([[fit.CovMatrix(row, column) for column in size] for row in size])
-    return replace(raw, errors=floats([fit.ParError(i) for i in size]), covariance=covariance)
+    return replace(raw, errors=floats([fit.ParError(i) for i in size]), covariance=covariance, is_fit=True)
 
 
 def _judged(raw: Raw, converged: bool, status: int, quality: int) -> Raw:

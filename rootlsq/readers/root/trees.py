@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, located, suggestion
-from rootlsq.readers.arrays.inline import read_array
-from rootlsq.readers.arrays.raw import Labels
+from rootlsq.readers.arrays.inline import error_vector, read_array
+from rootlsq.readers.arrays.notation import gathered, parse_entry, parse_error
+from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.tables import as_label
 from rootlsq.readers.root.uproot_objects import read_uproot_object
 
@@ -38,6 +38,10 @@ class Tree(ABC):
     def _breaks(self, name: str) -> Sequence[int]:
         """The entries at which a compressed unit of the branch starts."""
         return range(0, self.entries, CHUNK_ENTRIES)
+
+    def find(self, name: str) -> str:
+        self.require([name])
+        return name
 
     def require(self, names: Sequence[str]) -> None:
         for name in names:
@@ -80,19 +84,36 @@ class Tree(ABC):
         with located(f"branch '{name}'"):
             return tuple(map(as_label, cells))
 
-    def numbers(self, name: str) -> Floats:
+    def numbers(self, name: str, are_errors: bool = False) -> Raw:
         """A tree of one entry may hold a whole vector or matrix in a branch."""
         cells = self._whole(name)
         with located(f"branch '{name}'"):
+            if len(cells) and all(isinstance(cell, str) for cell in cells):
+                return _written_numbers(cells, are_errors)
             if cells.dtype == object:
                 cells = [_numbers_in(cell) for cell in cells]
-            return read_array(cells[0] if len(cells) == 1 else cells).values
+            return read_array(cells[0] if len(cells) == 1 else cells)
+
+    def whole(self, name: str) -> Raw | Labels:
+        if name in self.text_columns():
+            return self.labels(name)
+        cells = self._whole(name)
+        return Raw.unlabelled(cells) if cells.dtype == bool else self.numbers(name).rearranged(np.atleast_1d, [None])
 
     def _whole(self, name: str) -> Any:
         self.require([name])
         if self.entries > MAX_TABLE_ENTRIES:
             raise InputError(f"{self.entries:,} entries are too many for a table. To count events, give 'count'.")
         return self._read(name, 0, self.entries, "np")
+
+
+def _written_numbers(cells: Sequence[str], are_errors: bool) -> Raw:
+    entries = []
+    for cell in cells:
+        if (entry := (parse_error if are_errors else parse_entry)(cell.strip())) is None:
+            raise InputError(f"'{cell}' is no number")
+        entries.append(entry)
+    return error_vector(gathered(entries)) if are_errors else gathered(entries)
 
 
 def _numbers_in(cell: Any) -> Any:

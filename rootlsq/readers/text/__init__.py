@@ -1,1 +1,1 @@
-"""Tables and grids in text files."""
+"""Tables and grids in text files and workbooks, and the tables of HEPData."""

@@ -1,96 +1,115 @@
-"""A text table that is laid out as the matrix itself, with or without labels on its top and side."""
+"""A table that is laid out as the matrix itself, with or without labels on its top and side."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rootlsq.errors import InputError, listing
+from rootlsq.readers.arrays.error_columns import says_percent
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import Request
+from rootlsq.readers.text.layout import Layout, labels_in
 from rootlsq.readers.text.lines import Line
-from rootlsq.readers.text.numbers import decimal_mark, looks_numeric, read_numbers
+from rootlsq.readers.text.numbers import decimal_mark, is_dash, looks_numeric, read_numbers
 
 
-def read_grid(splittings: Mapping[str, list[Line]], request: Request) -> Raw:
+def read_grid(layout: Layout, request: Request) -> Raw:
     """Each line is a row. A single column or row of numbers is a vector."""
-    delimiter = max(splittings, key=lambda each: _fit(splittings[each]))
-    header, body = _header_and_body(splittings[delimiter], request)
-    may_be_whole = all(len(line.cells) > 1 and looks_numeric(delimiter.join(line.cells)) for line in body)
-    if may_be_whole and len(header) < 2 and len(splittings) > 1:
-        raise InputError(
-            f"line {body[0].number} is one number or several, depending on the delimiter. "
-            f'Add delimiter = "{delimiter}" for several, or delimiter = ";" for one.'
-        )
-    header, body = _labels_first(header, body)
+    header, body = _labels_first(*_without_ignored(layout.header, layout.body, request))
     first, top, side = _labels(header, body)
     columns = len(top) or max(len(line.cells) for line in body) - first
-    if top and side and not request.matrix:
-        raise InputError(
-            f'say which column holds what, as in name = "..." and value = "{top[0]}". '
-            f"There are {listing(filter(None, header))}."
-        )
+    if not request.matrix and columns > 1 and (side or len(body) > 1):
+        value, names = (f'"{top[0]}"', f" There are {listing(filter(None, header))}.") if top else (2, "")
+        raise InputError(f"say which column holds what, as in value = {value}, and with 'name' and 'error'.{names}")
+    if request.symmetric:
+        body = _upper_triangle_aligned(body, first, columns)
     _check_widths(body, first, columns, request.symmetric)
 
     cells = [(line.number, line.cell(first + column)) for line in body for column in range(columns)]
-    # Only a matrix has entries that may be left out.
-    filled = (
-        [(number, text or "0") for number, text in cells] if request.matrix and (top or request.symmetric) else cells
-    )
-    mark = request.text("decimal", (".", ",")) or decimal_mark(filled, delimiter)
-    raw = Raw(read_numbers(filled, mark, request.scale()).reshape(len(body), columns), (side, top or None))
-    if filled != cells:
+    has_gaps = False
+    if request.matrix and (top or side or request.symmetric):  # only a matrix has entries that may be left out
+        has_gaps = bool(top or request.symmetric) and not all(text for _, text in cells)
+        cells = [(number, "0" if is_dash(text) or (has_gaps and not text) else text) for number, text in cells]
+    mark = request.text("decimal", (".", ",")) or decimal_mark(cells, layout.delimiter)
+    raw = read_numbers(cells, mark, request.holds_errors)
+    raw = raw.rearranged(lambda array: array.reshape(len(body), columns), (side, top or None))
+    headings = [*header, *(side or ()), *(" ".join(line.cells) for line in layout.others)]
+    raw = replace(raw, in_percent=any(map(says_percent, headings)))
+    if has_gaps:
         raw = (raw.remark if request.symmetric else raw.warn)("empty cells are read as 0")
     if request.matrix and (spelt := _in_known_case(top, request.matrix[1].known or ())) != top:
         raw, top = replace(raw, labels=(side, spelt)).remark("the header is matched in any case"), spelt
-    if request.vector and columns == 1 and (not top or (not side and len(body) > 1)):
+    raw = _with_every_known_label(raw, layout, request)
+    # Above a single column stands its heading, unless that is a label. One word above pairs may lack its number.
+    is_headed = len(body) > 1 if not side else len(header) > 1 and not request.known_labels().intersection(top)
+    if (request.vector or request.scalar) and columns == 1 and (not top or is_headed):
         return raw.rearranged(np.ravel, [side])
-    if request.vector and not side and len(body) == 1:
+    if side and top and not request.matrix:
+        raise InputError(
+            f"'{top[0]}' stands above the numbers. If it is a title, put '# ' before it; else add its number."
+        )
+    if (request.vector or request.scalar) and not side and len(body) == 1:
         return raw.rearranged(np.ravel, [top or None])
     return raw
 
 
-def _fit(lines: Sequence[Line]) -> tuple[int, int]:
-    """How many lines a delimiter splits into numbers after at most one label, and how many numbers."""
-    numeric = [[looks_numeric(cell or "0") for cell in line.cells] for line in lines if len(line.cells) > 1]
-    tidy = sum(all(cells[1:]) for cells in numeric)
-    return tidy, 0 if tidy else sum(map(sum, numeric))
+def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:
+    """Numbers are never taken by position in silence, while a line names their labels in another order."""
+    side, top = raw.labels
+    axis = request.matrix[1] if request.matrix else request.vector
+    order = (axis.default or ()) if axis else ()
+    is_square = len(set(raw.values.shape)) == 1
+    if top and not side and is_square and request.matrix and "row_names" not in request and "names" not in request:
+        if request.symmetric:
+            return replace(raw, labels=(top, top))
+        if layout.is_apart and top != order and set(top) == set(request.matrix[0].default or ()):
+            return replace(raw, labels=(top, top)).warn("the rows have no labels, and are taken in the header's order")
+    if top or (side and raw.values.shape[1] == 1) or any(key in request for key in ("names", "column_names")):
+        return raw
+    for line in layout.others:
+        labels = labels_in(line, {label.casefold() for label in order})
+        if list(labels := tuple(dict.fromkeys(_in_known_case(labels, order)))) != [x for x in order if x in labels]:
+            what = f"the order {listing(labels)} of line {line.number}"
+            request.leave(f"line {line.number}", what, "Give the numbers their labels, in the file or with 'names'")
+    return raw
 
 
-def _header_and_body(lines: Sequence[Line], request: Request) -> tuple[Labels, list[Line]]:
-    """The header is the line above the first numbers. What stands above it is a title."""
-    for index, line in enumerate(lines):
-        below = lines[index + 1] if index + 1 < len(lines) else line
-        if line.has_numbers() and (below.has_numbers() or len(line.cells) >= len(below.cells)):
-            break
-    else:
-        raise InputError("no line holds a number. Check the file, or give its 'delimiter'.")
-    body = [line for line in lines[index:] if not line.is_comment()]
-    widest = max(len(line.cells) for line in body)
-    # Labels may be codes such as 0, 1 and 200. Then only the empty corner tells them from data.
-    if len(body) > 1 and _indent(body[0]) > _indent(body[1]) and "column_names" not in request:
-        return body[0].cells, body[1:]
-    if index == 0:
-        return (), body
-    above = lines[index - 1]
-    header = above.as_header()
-    if above.is_comment():
-        is_title = len(header) == 1 < widest or widest - len(header) not in (0, 1)
-    else:  # above pairs of a label and a number, a lone word may be a label whose number is missing
-        is_title = len(header) == 1 < widest and (widest > 2 or looks_numeric(body[0].cells[0]))
-    return () if is_title else header, body
+def _without_ignored(header: Labels, body: list[Line], request: Request) -> tuple[Labels, list[Line]]:
+    """Columns under `ignore` may hold anything. So may one of notes, which has no number and no known label."""
+    shift = int(bool(header) and len(header) + 1 == max(len(line.cells) for line in body))
+    dropped = {column + shift for column, name in enumerate(header) if request.ignores(name)}
+    last = len(header) + shift - 1
+    if last > 1 and header[-1] not in request.known_labels() and not looks_numeric(body[0].cells[body[0].indent()]):
+        notes = [line.cell(last) for line in body]
+        if any(notes) and not any(note[:1].isdigit() or looks_numeric(note) or is_dash(note) for note in notes):
+            dropped.add(last)
+
+    def kept(cells: Labels, start: int = 0) -> Labels:
+        return tuple(cell for column, cell in enumerate(cells, start) if column not in dropped)
+
+    if not dropped:
+        return header, body
+    return kept(header, shift), [replace(line, cells=kept(line.cells)) for line in body]
 
 
 def _labels_first(header: Labels, body: list[Line]) -> tuple[Labels, list[Line]]:
     """If just one column holds text, it is the side, wherever it stands."""
     cells = [[line.cell(column) for line in body] for column in range(len(header))]
-    texts = [column for column, texts in enumerate(cells) if all(texts) and not any(map(looks_numeric, texts))]
-    if len(texts) != 1 or texts[0] == min(map(_indent, body)) or len(body) < 2:
+    texts = [
+        column
+        for column, texts in enumerate(cells)
+        if all(texts) and not any(looks_numeric(text) or is_dash(text) for text in texts)
+    ]
+    margin = min(line.indent() for line in body)
+    if len(texts) != 1 or texts[0] == margin or len(body) < 2:
         return header, body
     side = texts[0]
+    # pandas numbers the lines in a first column without a heading.
+    start = int(header[0] == "" and cells[0] == [str(row) for row in range(len(body))]) or margin
 
     def moved(row: Labels) -> Labels:
-        return (row[side], *row[:side], *row[side + 1 :])
+        return (row[side], *row[start:side], *row[side + 1 :])
 
     return moved(header), [replace(line, cells=moved(line.cells)) for line in body]
 
@@ -105,20 +124,33 @@ def _in_known_case(top: Labels, known: Labels) -> Labels:
 
 def _labels(header: Labels, body: Sequence[Line]) -> tuple[int, Labels, Labels | None]:
     """The first column of numbers, and the labels along the top and the side."""
-    margin = min(map(_indent, body))
+    margin = min(line.indent() for line in body)
     side = tuple(line.cell(margin) for line in body)
     corner = header[margin] if len(header) > margin else None
-    if corner != "" and all(looks_numeric(cell or "0") for cell in side):
+    if corner != "" and all(looks_numeric(cell or "0") or is_dash(cell) for cell in side):
         return margin, header[margin:], None
-    lacks_corner = corner and len(header) + 1 == max(len(line.cells) for line in body)  # as R writes it
+    widths = [len(line.cells) for line in body]
+    lacks_corner = corner and len(header) + 1 == max(widths)  # as R writes it
     top = header[margin:] if lacks_corner else header[margin + 1 :]
+    if corner and header[margin:] == side:  # the same for a triangle without its diagonal
+        top = side
     if "" in top or "" in side:
         raise InputError("a row or a column of the grid has no label. Give each one, or none.")
     return margin + 1, top, side
 
 
-def _indent(line: Line) -> int:
-    return next(column for column, cell in enumerate(line.cells) if cell)
+def _upper_triangle_aligned(body: list[Line], first: int, columns: int) -> list[Line]:
+    """Lines that each have one number fewer end at the right edge."""
+    lengths = [len(line.cells) - first for line in body]
+    has_gaps = not all(cell for line in body for cell in line.cells[first:])
+    if has_gaps or len(body) < 2 or lengths not in ([*range(columns, 0, -1)], [*range(columns - 1, -1, -1)]):
+        return body
+    return [
+        replace(
+            line, cells=(*line.cells[:first], *[""] * (columns - length), *line.cells[first:]), width=first + columns
+        )
+        for line, length in zip(body, lengths, strict=True)
+    ]
 
 
 def _check_widths(body: Sequence[Line], first: int, columns: int, symmetric: bool) -> None:

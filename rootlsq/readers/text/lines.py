@@ -1,18 +1,17 @@
-"""Split a text table into lines of cells."""
+"""Lines of cells, whether a text file or a workbook holds them."""
 
-import csv
-import io
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.raw import Labels
 from rootlsq.readers.text.numbers import looks_numeric
 
 BLANKS = " "  # as a delimiter, any run of spaces and tabs
-# Of two that fit equally, the earlier wins: a comma may be a decimal mark, but a semicolon cannot.
-_DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+COMMENT = re.compile(r"\s*(#+:? *|//+ *|%+(?: +|$|(?=[A-Za-z\\]))|! +)")
+_RULE = re.compile(r"[-=_+:|~*\s\u2500-\u257f]*")
 
 
 @dataclass(frozen=True)
@@ -20,23 +19,24 @@ class Line:
     number: int
     cells: Labels  # without the empty ones at the end
     width: int  # with them
+    marker: str = ""  # what makes it a comment, which is not part of its first cell
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
-    def is_comment(self) -> bool:
-        """The space tells a comment from a label such as "#pi^{+}"."""
-        return bool(re.match(r"#+(\s|$)", self.cells[0]))
+    @cached_property
+    def numeric(self) -> tuple[bool, ...]:
+        return tuple(map(looks_numeric, self.cells))
 
     def has_numbers(self) -> bool:
-        return not self.is_comment() and any(map(looks_numeric, self.cells))
+        return not self.marker and any(self.numeric)
 
-    def as_header(self) -> Labels:
-        """NumPy and gnuplot write the header as a comment."""
-        if not self.is_comment():
-            return self.cells
-        first = self.cells[0].lstrip("#").strip()
-        return (first, *self.cells[1:]) if first else self.cells[1:]
+    def indent(self) -> int:
+        return next(column for column, cell in enumerate(self.cells) if cell)
+
+    def uncommented(self) -> "Line":
+        """With the marker as the start of its first cell."""
+        return replace(self, cells=((self.marker + self.cells[0]).strip(), *self.cells[1:]), marker="")
 
     def wrong_width(self, width: int) -> InputError:
         return InputError(
@@ -45,31 +45,23 @@ class Line:
         )
 
 
-def splittings(text: str, delimiter: str | None) -> dict[str, list[Line]]:
-    """The lines that hold something, for each delimiter that the file may have."""
-    text = text.translate(_INVISIBLE)
-    if declared := re.match(r'"?sep=(.)[^\w\n]*\n', text, re.IGNORECASE):  # as Excel reads it
-        text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
-    if delimiter and len(delimiter) != 1:
-        raise InputError(f"'delimiter' must be one character, not {delimiter!r}")
-    found = {each: _split(text, each) for each in ([delimiter] if delimiter else _DELIMITERS)}
-    if not all(found.values()):
-        raise InputError("the file is empty. Check that the table was saved.")
-    return found
+@dataclass(frozen=True)
+class Sheet:
+    """One way to split a file. It holds no empty line and no rule."""
 
+    lines: list[Line]
+    delimiter: str
+    warnings: tuple[str, ...] = ()
 
-def _split(text: str, delimiter: str) -> list[Line]:
-    if delimiter == BLANKS:
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    lines = []
-    try:
-        for row in reader:
+    @classmethod
+    def of(cls, rows: Iterable[tuple[int, str, list[str]]], delimiter: str) -> "Sheet":
+        """From the number, the comment marker and the cells of each row."""
+        lines = []
+        for number, marker, row in rows:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
-                lines.append(Line(reader.line_num, tuple(cells), len(row)))
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be split ({error}). Check its quotes.") from None
-    return lines
+            is_rule = _RULE.fullmatch(text := " ".join(cells)) and re.search(r"\S{3}", text)
+            if cells and not is_rule:
+                lines.append(Line(number, tuple(cells), len(row), marker))
+        return cls(lines, delimiter)

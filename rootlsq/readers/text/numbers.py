@@ -1,62 +1,48 @@
-"""Numbers as people and spreadsheets write them."""
+"""The cells of a table as numbers, under the decimal mark that they prove."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
-from rootlsq.arrays import Floats
-from rootlsq.errors import InputError
-from rootlsq.readers.arrays.raw import floats
+from rootlsq.errors import InputError, located
+from rootlsq.readers.arrays.inline import error_vector
+from rootlsq.readers.arrays.notation import gathered, parse_entry, parse_error, refuse_unclear
+from rootlsq.readers.arrays.raw import Raw
 
-_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", "-") | {"\u2019": "'"})
-_SPECIAL = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
-
-
-def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9][0-9]{{0,2}}(?P<group>[{group} '])[0-9]{{3}}(?:(?P=group)[0-9]{{3}})*"
-    return re.compile(
-        rf"(?P<sign>[-+]?)(?=[{mark}]?[0-9])(?P<whole>{grouped}|[0-9]*)(?:[{mark}](?P<fraction>[0-9]*))?"
-        r"(?:[eEdD](?P<exponent>[-+]?[0-9]+))? ?(?P<percent>%?)"
-    )
+_PLAIN = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
+_MAY_BE_NUMBER = re.compile(r"\d|^[-+]?(?:nan|inf)", re.IGNORECASE)
+_DASH = re.compile(
+    r"\$?(?:[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]{1,3}|\.\.\.|[…⋯]|\\[cl]?dots|n/?a|negl\w*\.?)\$?", re.IGNORECASE
+)
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-
-
-def parse_number(text: str, mark: str) -> float | None:
-    """The value of a cell if `mark` is the decimal mark, or None. A percent sign divides by 100."""
-    # Only spaces and full-width forms are folded: NFKC would also turn 10³ into 103.
-    if not text.isascii():
-        fold = ("<wide>", "<noBreak>", "<compat> 0020")
-        text = "".join(
-            unicodedata.normalize("NFKC", c) if unicodedata.decomposition(c).startswith(fold) else c for c in text
-        ).translate(_SIGNS)
-    if _SPECIAL.fullmatch(text):
-        return float(text)
-    found = _PATTERNS[mark].fullmatch(text)
-    if found is None:
-        return None
-    exponent = int(found["exponent"] or 0) - 2 * bool(found["percent"])
-    whole = re.sub("[^0-9]", "", found["whole"])
-    return float(f"{found['sign']}0{whole}.{found['fraction'] or 0}e{exponent}")
-
-
-def read_numbers(cells: Iterable[tuple[int, str]], mark: str, scale: float) -> Floats:
-    """Each cell comes with its line."""
-    values = []
+def read_numbers(cells: Iterable[tuple[int, str]], mark: str, are_errors: bool = False) -> Raw:
+    """A vector. Each cell comes with its line."""
+    entries = []
     for line, text in cells:
-        value = parse_number(text, mark)
-        if value is None:
+        entry = (parse_error if are_errors else parse_entry)(text, mark)
+        if entry is None:
             found = f"'{text}', which is no number with the decimal mark '{mark}'" if text else "an empty cell"
             raise InputError(f"line {line} has {found}. Write a plain number, or remove the line.")
-        if text.endswith("%") and scale == 0.01:
-            raise InputError(f"'{text}' in line {line} is read as {value:g} already. Remove 'scale'.")
-        values.append(value)
-    return floats(values)
+        if entry.sides:
+            with located(f"line {line}"):
+                refuse_unclear(text)
+        entries.append(entry)
+    return error_vector(gathered(entries)) if are_errors else gathered(entries)
 
 
 def looks_numeric(text: str) -> bool:
-    return any(parse_number(text, mark) is not None for mark in _PATTERNS)
+    return bool(_PLAIN.fullmatch(text) or (_MAY_BE_NUMBER.search(text) and _has_a_reading(text)))
+
+
+@lru_cache(maxsize=4096)
+def _has_a_reading(text: str) -> bool:
+    return any(parse_entry(text, mark) or parse_error(text, mark) for mark in ".,")
+
+
+def is_dash(text: str) -> bool:
+    """Whether a cell says that nothing belongs there."""
+    return bool(_DASH.fullmatch(text))
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
@@ -64,18 +50,19 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     proofs: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for line, text in cells:
-        if text.isdigit() or _SPECIAL.fullmatch(text):
+        if not re.search("[.,\uff0e\uff0c]", text) or ("." in proofs and _PLAIN.fullmatch(text)):
             continue
-        point, comma = parse_number(text, "."), parse_number(text, ",")
+        point, comma = (parse_entry(text, mark) or parse_error(text, mark) for mark in ".,")
         if (point is None) != (comma is None):
             proofs.setdefault("." if comma is None else ",", f"'{text}' in line {line}")
-        elif point != comma:
-            doubtful.setdefault("," if "," in text else ".", f"'{text}' in line {line} is {point:g} or {comma:g}")
+        elif point and comma and point != comma:
+            readings = f"'{text}' in line {line} is {point.value:g} or {comma.value:g}"
+            doubtful.setdefault("," if "," in text else ".", readings)
     if len(proofs) > 1:
         raise InputError(f"{proofs['.']} has a decimal point but {proofs[',']} a decimal comma. Use one kind.")
     if proofs:
         return next(iter(proofs))
     # Where the decimal mark is a comma, programs separate cells with semicolons or tabs.
-    if doubt := doubtful.get(",") or (doubtful.get(".") if delimiter in ";\t" else None):
+    if doubt := doubtful.get(",") or (doubtful.get(".") if delimiter in (";", "\t") else None):
         raise InputError(f'{doubt}, depending on the decimal mark. Add decimal = "." or decimal = ",".')
     return "."

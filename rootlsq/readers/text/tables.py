@@ -1,99 +1,126 @@
-"""CSV and TSV files: find the header and the delimiter, and serve the columns."""
+"""Read lines of cells as a table with a line for each entry if its columns are named, and otherwise as a grid."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
-from rootlsq.arrays import Floats
-from rootlsq.decoding import read_text
 from rootlsq.errors import InputError, suggestion
-from rootlsq.readers.arrays.raw import Labels, Raw
+from rootlsq.readers.arrays.error_columns import error_columns
+from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.arrays.tables import read_table
+from rootlsq.readers.text.columns import Columns, folded
+from rootlsq.readers.text.comments import doubtful_labels, is_note, note_left_out, with_labels_restored
 from rootlsq.readers.text.grids import read_grid
-from rootlsq.readers.text.lines import BLANKS, Line, splittings
-from rootlsq.readers.text.numbers import decimal_mark, looks_numeric, read_numbers
+from rootlsq.readers.text.layout import Layout, find_layout
+from rootlsq.readers.text.lines import Sheet
 
 
-def read_text_table(path: Path, request: Request) -> Raw:
-    """A table with a line for each entry if its columns are named, and otherwise a grid."""
-    candidates = splittings(read_text(path, request.text("encoding")), request.text("delimiter"))
-    wanted = [name for key in TABLE_KEYS if (name := request.text(key))]
+def read_sheets(sheets: Sequence[Sheet], request: Request, kind: str) -> Raw:
+    """`sheets` are the ways to split one file."""
+    sheets = [with_labels_restored(sheet, request) for sheet in sheets]
+    keys = [name for key in TABLE_KEYS for name in request.columns(key)]
+    table, roles = _by_headings(sheets, [name for name in keys if isinstance(name, str)], request), None
+    layout = table.layout if table else find_layout(sheets, request)
+    if not table and (keys or (roles := _roles(Columns(layout, request), request))):
+        table = Columns(layout, request)
+    if table:
+        table.check_widths()
+        raw = replace(read_table(table, request, roles), kind=f"{kind} table")
+        raw = replace(raw, warnings=(*raw.warnings, *table.split_numbers()))
+    else:
+        raw = replace(read_grid(layout, request), kind=f"{kind} grid")
+    note_left_out(layout.others, layout.body, request)
+    return replace(raw, warnings=(*raw.warnings, *sheets[0].warnings, *doubtful_labels(layout.body, request)))
+
+
+def whole_sheet(sheets: Sequence[Sheet], request: Request) -> Columns:
+    """A table under a header, which may hold no number at all."""
+    sheets = [with_labels_restored(sheet, request) for sheet in sheets]
+    tables = []
+    for sheet in sheets:
+        plain = [line for line in sheet.lines if not line.marker]
+        width = max((len(line.cells) for line in plain[len(plain) // 2 :]), default=0)
+        start = next((line for line in plain if len(line.cells) >= width), None)
+        if start is not None:
+            index = sheet.lines.index(start)
+            above = sheet.lines[index - 1] if index else start
+            is_comment = start.has_numbers() and above.marker and len(above.cells) == width
+            tables.append(Columns(_below(sheet, index - bool(is_comment), request), request))
+    tables = [table for table in tables if table.lines]
+    if not tables:
+        raise InputError("the table is empty: it has no line below its header")
+
+    def fit(table: Columns) -> tuple[int, int]:
+        full = [line for line in table.lines if 1 < len(line.cells) <= len(table.names) <= line.width]
+        return len(full), sum(line.has_numbers() for line in full)
+
+    table = max(tables, key=fit)
+    if all(table.layout.header) and all(name[0].isdigit() for name in table.names[1:] or table.names):
+        raise InputError("the table has no header. Add a line that names its columns.")
+    table.check_widths()
+    note_left_out(table.layout.others, table.lines, request)
+    return table
+
+
+def _by_headings(sheets: Sequence[Sheet], wanted: list[str], request: Request) -> Columns | None:
+    """The table whose header has the wanted columns, or without keys those that are called like the keys."""
+    if not wanted and any(key in request for key in TABLE_KEYS):
+        return None
     tables = [
-        _Columns(lines[index:], delimiter, request)
-        for delimiter, lines in candidates.items()
-        if (index := _header_index(lines, wanted or ["value"])) is not None
+        Columns(_below(sheet, index, request), request)
+        for sheet in sheets
+        if (index := _header_index(sheet, wanted or ["value"])) is not None
     ]
     if not wanted:  # a title may hold the word "value" too
-        tables = [table for table in tables if _folded(table.names) & {"name", "row", "error"}]
-    if tables:
-        table = max(tables, key=_Columns.regular_lines)
-        table.check_widths()
-        return replace(read_table(table, request), kind="text table")
-    if not wanted:
-        return replace(read_grid(candidates, request), kind="text grid")
-    headers = (line.as_header() for lines in candidates.values() for line in lines)
-    header = max(headers, key=lambda names: (len(_folded(names) & _folded(wanted)), len(names) > 1))
-    missing = next(name for name in wanted if not _folded([name]) & _folded(header))
+        tables = [table for table in tables if folded(table.names) & {"name", "row", "error"}]
+    if tables or not wanted:
+        return max(tables, key=Columns.regular_lines, default=None)
+    headers = (line.cells for sheet in sheets for line in sheet.lines)
+    header = max(headers, key=lambda names: (len(folded(names) & folded(wanted)), len(names) > 1))
+    missing = next(name for name in wanted if not folded([name]) & folded(header))
     raise InputError(f"there is no column '{missing}'. {suggestion(missing, filter(None, header))}")
 
 
-def _folded(names: Iterable[str]) -> set[str]:
-    """Headers match in any case, and with spaces for underscores."""
-    return {" ".join(name.casefold().replace("_", " ").split()) for name in names}
-
-
-def _header_index(lines: Sequence[Line], wanted: Sequence[str]) -> int | None:
-    """The last line above the numbers that names all columns, as a title may name them too."""
-    needed, found = _folded(wanted), None
-    for index, line in enumerate(lines):
-        if needed <= _folded(line.as_header()):
-            found = index
+def _header_index(sheet: Sheet, wanted: Sequence[str]) -> int | None:
+    """The last line above the numbers that names all columns, as a title may name them too. A comment yields."""
+    needed, found = folded(wanted), None
+    for index, line in enumerate(sheet.lines):
+        if needed <= folded(line.cells):
+            if found is None or not line.marker or sheet.lines[found].marker:
+                found = index
         elif found is not None and line.has_numbers():
             break
     return found
 
 
-class _Columns:
-    """A `Table` whose first line is its header."""
+def _below(sheet: Sheet, index: int, request: Request) -> Layout:
+    header, body, others = sheet.lines[index].cells, [], sheet.lines[:index]
+    for line in sheet.lines[index + 1 :]:
+        if line.marker or ((len(line.cells) != len(header) or not line.cells[0]) and is_note(line, request)):
+            others.append(line)
+        elif line.cells != header and not request.ignores(line.cells[line.indent()]):
+            body.append(line)
+    return Layout(header, body, others, sheet.delimiter)
 
-    def __init__(self, lines: Sequence[Line], delimiter: str, request: Request) -> None:
-        self.header, self.names = lines[0], lines[0].as_header()
-        self.lines = [line for line in lines[1:] if not line.is_comment() and line.cells != self.names]
-        self.delimiter, self.request = delimiter, request
 
-    def regular_lines(self) -> int:
-        """How well the delimiter fits."""
-        return sum(len(line.cells) == len(self.names) and line.has_numbers() for line in self.lines)
-
-    def check_widths(self) -> None:
-        """A line with a cell too many or too few may have its numbers under the wrong heading."""
-        for line in self.lines:
-            if len(line.cells) > len(self.names) or (self.delimiter == BLANKS and line.width < len(self.names)):
-                raise line.wrong_width(len(self.names))
-
-    def text_columns(self) -> list[str]:
-        columns = {name: [line.cell(column) for line in self.lines] for column, name in enumerate(self.names)}
-        return [name for name, cells in columns.items() if all(cells) and not any(map(looks_numeric, cells))]
-
-    def labels(self, name: str) -> Labels:
-        cells = self._cells(name)
-        if blank := [line for line, text in cells if not text]:
-            raise InputError(f"line {blank[0]} has no label under '{name}'. Add one, or remove the line.")
-        return tuple(text for _, text in cells)
-
-    def numbers(self, name: str) -> Floats:
-        headings = [self.request.text(key) or key for key in ("value", "error")]
-        numeric = [cell for heading in headings if self._positions(heading) for cell in self._cells(heading)]
-        mark = self.request.text("decimal", (".", ",")) or decimal_mark(numeric, self.delimiter)
-        return read_numbers(self._cells(name), mark, self.request.scale())
-
-    def _positions(self, name: str) -> list[int]:
-        exact = [column for column, other in enumerate(self.names) if other == name]
-        return exact or [column for column, other in enumerate(self.names) if _folded([other]) == _folded([name])]
-
-    def _cells(self, name: str) -> list[tuple[int, str]]:
-        column, *others = self._positions(name)
-        if others:
-            raise InputError(f"line {self.header.number} has several columns '{name}'. Rename all but one.")
-        return [(line.number, line.cell(column)) for line in self.lines]
+def _roles(table: Columns, request: Request) -> dict[str, str] | None:
+    """Which column holds what, if a vector will do and all columns of numbers but one hold errors."""
+    names = [name for name in table.names if not request.ignores(name)]
+    if not (request.vector or request.scalar) or not table.layout.header or len(set(names)) < len(names):
+        return None
+    if folded(names[1:]) & folded(request.known_labels()) or any(
+        len(line.cells) > len(table.names) for line in table.lines
+    ):
+        return None
+    texts = [name for name in table.text_columns() if name in names]
+    numeric = [name for name in names if name and name not in texts]
+    values = [name for name in numeric if sum(c.is_clear for c in error_columns(numeric, name)) == len(numeric) - 1]
+    if len(values) != 1 or (len(numeric) == 1 and len(texts) < 2) or (request.holds_errors and len(numeric) > 1):
+        return None
+    labelling = [name for name in texts if isinstance(cells := table.whole(name), tuple) and all(cells)]
+    known = [name for name in labelling if not request.known_labels().isdisjoint(table.labels(name))]
+    if len(known) > 1:  # a matrix, with a line for each pair
+        raise InputError(
+            f'say which column holds what, as in row = "{known[0]}", column = "{known[1]}", value = "{values[0]}".'
+        )
+    return {"value": values[0]} | ({"name": (known or labelling)[0]} if labelling else {})

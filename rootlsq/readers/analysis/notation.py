@@ -1,0 +1,99 @@
+"""Texts that are typed as in a paper, where TOML or a formula would take them for something else."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from rootlsq.errors import InputError, located
+from rootlsq.readers.analysis.section import Reading
+from rootlsq.readers.arrays.notation import parse_entry, parse_error, refuse_unclear
+from rootlsq.readers.arrays.request import is_number
+
+# A backslash in double quotes, as in "\tau" or "\bar{K}", makes one of these.
+_ESCAPES = {"\a": "a", "\b": "b", "\t": "t", "\n": "n", "\v": "v", "\f": "f", "\r": "r"}
+_LATEX_AFTER_ESCAPE = re.compile(r"[\a\b\t\v\f\r](?=[A-Za-z])|\n(?=(?:u|e|eq|abla|ot)(?![A-Za-z]))")
+# A program may write a + b as "1+-2*x", but hardly at the end of a term.
+_SUBTRACTED_ERROR = re.compile(r"[\w.)\]]\s*\+-\s*[\d.]+(?:[eE][-+]?\d+)?\s*(?:\)|$)|\w\s+\+-\s+\w")
+_FORMULAS = ("definitions", "modes", "backgrounds", "measurements", "constraints")
+
+
+def spelled_out(sections: Mapping[str, Any], reading: Reading) -> Mapping[str, Any]:
+    """With "30 +- 5", "+0.04 -0.03" and "5%" in their long forms, and the backslashes back in labels."""
+    spelled = dict(sections)
+    for section, main in (("backgrounds", "expected"), ("measurements", "value")):
+        if isinstance(entries := sections.get(section), Mapping):
+            spelled[section] = {name: _entry(f"{section}.{name}", entry, main) for name, entry in entries.items()}
+    for section in ("parameters", "definitions"):
+        if isinstance(entries := sections.get(section), Mapping):
+            spelled[section] = {name: _labels(f"{section}.{name}", entry, reading) for name, entry in entries.items()}
+    if "title" in sections:
+        spelled["title"] = _label("title", sections["title"], reading)
+    for section in _FORMULAS:
+        _warn_of_subtracted_errors(section, spelled.get(section), reading)
+    return spelled
+
+
+def _entry(place: str, entry: Any, main: str) -> Any:
+    """A background or a measurement."""
+    text = entry.get(main) if isinstance(entry, Mapping) else entry
+    if isinstance(text, str) and (found := parse_entry(text)) and found.sides:
+        others = dict(entry) if isinstance(entry, Mapping) else {}
+        with located(place):
+            refuse_unclear(text)
+            if "error" in others:
+                raise InputError(f"'{text}' holds its error already. Remove the key 'error'.")
+        return others | {main: found.value, "error": _error(found.sides, main)}
+    if not isinstance(entry, Mapping) or not isinstance(written := entry.get("error"), str):
+        return entry
+    error = parse_error(written)
+    if error is None or not (error.sides or error.percent):
+        return entry
+    sides = error.sides or (error.value, error.value)
+    value = parse_entry(text) if isinstance(text, str) else None
+    if not error.percent or (value and value.percent):
+        return {**entry, "error": _error(sides, main)}
+    if is_number(size := value.value if value else text):
+        return {**entry, "error": _error((sides[0] * abs(size), sides[1] * abs(size)), main)}
+    if not isinstance(text, str) or re.search(r"(?<!:):(?!:)", text):
+        raise InputError(f"{place}: an error in % needs a value that is written out. Give it as a [[systematics]].")
+    minus, plus = (f"{side!r} * abs({text})" for side in sides)
+    return {**entry, "error": plus if minus == plus or main == "expected" else {"minus": minus, "plus": plus}}
+
+
+def _error(sides: tuple[float, float], main: str) -> object:
+    """The error of a background has one side, so it is the mean."""
+    if sides[0] == sides[1] or main == "expected":
+        return sum(sides) / 2
+    return {"minus": sides[0], "plus": sides[1]}
+
+
+def _labels(place: str, entry: Any, reading: Reading) -> Any:
+    if not isinstance(entry, Mapping):
+        return entry
+    return {
+        **entry,
+        **{key: _label(f"{place}.{key}", entry[key], reading) for key in ("label", "unit") if key in entry},
+    }
+
+
+def _label(place: str, text: Any, reading: Reading) -> Any:
+    if not isinstance(text, str) or not _LATEX_AFTER_ESCAPE.search(text):
+        return text
+    meant = _LATEX_AFTER_ESCAPE.sub(lambda found: f"\\{_ESCAPES[found[0]]}", text)
+    reading.warnings.append(
+        f"{place}: in double quotes a backslash makes a control character. It is taken as '{meant}'; write it so, "
+        "in single quotes, or in Python as a raw string"
+    )
+    return meant
+
+
+def _warn_of_subtracted_errors(place: str, value: object, reading: Reading) -> None:
+    if isinstance(value, Mapping) and "from" not in value:
+        for key, inner in value.items():
+            if key not in ("label", "unit"):
+                _warn_of_subtracted_errors(f"{place}.{key}", inner, reading)
+    elif isinstance(value, str) and _SUBTRACTED_ERROR.search(value):
+        reading.warnings.append(
+            f"{place}: in a formula, '+-' subtracts. If it gives an error, make that number a measurement, or give "
+            "a background its 'error'; if not, write '-'"
+        )

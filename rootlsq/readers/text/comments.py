@@ -1,0 +1,91 @@
+"""Tell the rows of a table from its comments and notes, and say which numbers are left out with those."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rootlsq.readers.arrays.request import TABLE_KEYS, Request
+from rootlsq.readers.text.lines import Line, Sheet
+
+# ROOT's notation for labels starts with the same sign as a comment.
+_SYMBOL = re.compile(
+    r"(?:alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi|psi|omega)"
+    r"(?![a-z])|(?:pi|mu|gamma){2}",
+    re.IGNORECASE,
+)
+
+
+def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
+    """Lines that only look like comments, as they start with a label such as "#pi^{+}"."""
+    named = {name for key in TABLE_KEYS for name in request.columns(key)} | request.known_labels()
+    has_rows = any(line.has_numbers() for line in sheet.lines)
+
+    def is_row(line: Line) -> bool:
+        if line.uncommented().cells[0] in named:
+            return True
+        if line.marker != "#" or not line.cells[0]:
+            return False
+        is_symbol = bool(_SYMBOL.match(line.cells[0]) or re.match(r"[A-Za-z]+(?:[{#]|[_^]\{)", line.cells[0]))
+        is_header = any(cell.startswith("#") for cell in line.cells[1:])
+        is_filled = any(line.numeric[1:]) and all(line.numeric[2:] or [True])
+        return (is_symbol and (is_header or is_filled)) or (not has_rows and any(line.numeric[1:]))
+
+    return replace(sheet, lines=[line.uncommented() if line.marker and is_row(line) else line for line in sheet.lines])
+
+
+def is_note(line: Line, request: Request) -> bool:
+    """A sentence, or a line of units. A few words could be a label whose numbers are missing."""
+    if any(cell in request.known_labels() or re.match(r"\W?\d", cell) for cell in line.cells[1:]) or line.numeric[0]:
+        return False
+    text = " ".join(filter(None, line.cells))
+    is_units = all(re.fullmatch(r"|%|[(\[].*[)\]]", cell) for cell in line.cells)
+    is_prose = bool(re.search(r":(\s|$)|^\*", text)) or len(text.split()) > 3
+    return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))
+
+
+def note_left_out(others: Sequence[Line], body: Sequence[Line], request: Request) -> None:
+    """Say which of the lines that are not read are laid out as those that are."""
+    if not body:
+        return
+    labels = {
+        cell for line in body for cell, numeric in zip(line.cells, line.numeric, strict=True) if cell and not numeric
+    }
+    columns = [column for column, numeric in enumerate(body[0].numeric) if numeric]
+    axis = request.matrix[0] if request.matrix else request.vector
+    is_free = axis is not None and axis.known is None and "select" not in request
+    for line in others:
+        # Blanks split a label such as "# of tracks", so the numbers are compared from the right, too.
+        shifts = {0, max(len(line.cells) - len(body[0].cells), 0)}
+        if not any(columns and all(line.numeric[c + shift :][:1] == (True,) for c in columns) for shift in shifts):
+            continue
+        label = " ".join(line.cells[: line.numeric.index(True)]).strip()
+        what = f"line {line.number}" + f" ('{line.marker}{label}')" * bool(label)
+        if not line.marker:
+            is_row = len(line.cells) == len(body[0].cells) and (len(columns) > 1 or label in request.known_labels())
+            request.leave(label or what, f"{what}, above the header,", "Move it below the header" * is_row)
+            continue
+        # A set of labels that the analysis knows shows by itself what is missing.
+        is_plain = line.marker.endswith(" ") and not line.marker.startswith("/")
+        is_old = any(label.startswith(other) for other in labels) or (axis is not None and axis.default is not None)
+        matters = is_free and bool(label) and len(line.cells) >= len(body[0].cells) and not (is_plain and is_old)
+        is_sentence = is_plain and len(columns) == 1 and len(label.split()) > 2
+        remedy = "If it is no comment, put its label in quotes"
+        request.leave(label or what, what, remedy * (matters and not is_sentence))
+
+
+def doubtful_labels(body: Sequence[Line], request: Request) -> list[str]:
+    """Warnings for rows that may be ROOT's symbols as well as commented out."""
+    axis = request.matrix[0] if request.matrix else request.vector
+    if axis is None or axis.known is not None or axis.default is not None:
+        return []
+    return [
+        f"line {line.number} is taken as the row '{label}', not as a comment. For a comment write '# {label[1:]}', "
+        "and for a symbol use braces, as in '#pi^{0}'"
+        for line in body
+        if re.fullmatch(r"#\w+", label := line.cells[0]) and _SYMBOL.match(label[1:])
+    ]
+
+
+def _has_gaps(line: Line) -> bool:
+    """Whether it is a label with empty or dashed cells, as a row of zeros has them."""
+    return len(line.cells) == 1 < line.width and ":" not in line.cells[0] and len(line.cells[0].split()) < 6

@@ -1,0 +1,134 @@
+"""Find the header and the body of a table whose headings no key names."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from rootlsq.errors import InputError
+from rootlsq.readers.arrays.error_columns import error_column
+from rootlsq.readers.arrays.raw import Labels
+from rootlsq.readers.arrays.request import Request
+from rootlsq.readers.text.comments import is_note
+from rootlsq.readers.text.lines import Line, Sheet
+from rootlsq.readers.text.numbers import is_dash, looks_numeric
+
+_Header: TypeAlias = tuple[Line | None, Labels]  # the line, and its cells as they head the columns
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Labels
+    body: list[Line]
+    others: list[Line]  # titles, comments and notes
+    delimiter: str
+    is_apart: bool = False  # something stands between the header and the body
+
+
+def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
+    """Under the delimiter that fits best."""
+    sheet = max(sheets, key=lambda sheet: _fit(sheet.lines, request))
+    known = {label.casefold() for label in request.known_labels()}
+    start = _first_row(sheet.lines, known, request)
+    above = sheet.lines[:start]
+    body = [line for line in sheet.lines[start:] if not line.marker and not is_note(line, request)]
+    top: Line | None
+    # Labels may be codes such as 0, 1 and 200. Then only the empty corner tells them from data.
+    if len(body) > 1 and body[0].indent() > body[1].indent() and "column_names" not in request:
+        top, header = body[0], body[0].cells
+    else:
+        top, header = _header(above, body, known, request)
+    body = [line for line in body if line is not top and line.cells != header and not request.ignores(line.cells[0])]
+    if not body:
+        raise InputError("the table is empty: it has no line below its header")
+    kept = {line.number for line in (*body, *filter(None, [top]))}
+    others = [line for line in sheet.lines if line.number not in kept and line.cells != header]
+    is_apart = top is not None and any(top.number < line.number < body[0].number for line in others)
+    layout = Layout(header, body, others, sheet.delimiter, is_apart or (top is not None and top.cells != header))
+    if len(header) < 2 and len(sheets) > 1:
+        _refuse_two_readings(layout)
+    return layout
+
+
+def labels_in(line: Line, known: set[str]) -> Labels:
+    """The known labels that a line mentions, however it is split."""
+    words = [cell for cell in line.cells if cell.casefold() in known]
+    parts = [word.strip("\"'.") for word in re.split(r"[\s,;:|=()\[\]]+", " ".join(line.cells))]
+    parts = [word for word in parts if word.casefold() in known]
+    return tuple(parts if len(parts) > len(words) else words)
+
+
+def _fit(lines: Sequence[Line], request: Request) -> tuple[int, int, int]:
+    """How many lines a delimiter splits into numbers after one label at most; how many fit a header; the numbers."""
+    rows = [line for line in lines if len(line.cells) > 1 and not line.marker]
+
+    def is_tidy(line: Line) -> bool:
+        first, words = line.cells[0], line.cells[0].split()
+        hides_numbers = len(words) > 1 and not line.numeric[0] and all(map(looks_numeric, words))
+        cells = zip(line.cells[1:], line.numeric[1:], strict=True)
+        return all(numeric or not cell or is_dash(cell) for cell, numeric in cells) and not (
+            hides_numbers and first not in request.known_labels()
+        )
+
+    tidy = [line for line in rows if is_tidy(line)]
+    if not tidy:
+        return 0, 0, sum(sum(line.numeric) for line in rows)
+    return len(tidy), len({len(line.cells) for line in rows}) == 1 and any(line.has_numbers() for line in tidy), 0
+
+
+def _first_row(lines: Sequence[Line], known: set[str], request: Request) -> int:
+    """A title may hold a number too, but is not followed by numbers, or else stands above a line of labels."""
+    plain = [index for index, line in enumerate(lines) if not line.marker and not is_note(line, request)]
+    for index, following in zip(plain, [*plain[1:], *plain[-1:]], strict=True):
+        line, below = lines[index], lines[following]
+        is_title = (
+            not below.has_numbers() and line.cells[0].casefold() not in known and len(labels_in(below, known)) > 1
+        )
+        if line.has_numbers() and not is_title and (below.has_numbers() or len(line.cells) >= len(below.cells)):
+            return index
+    raise InputError("no line holds a number. Check the file, or give its 'delimiter'.")
+
+
+def _header(above: Sequence[Line], body: Sequence[Line], known: set[str], request: Request) -> _Header:
+    """Known labels make a line the header wherever it stands. Else it is the nearest line that can be one."""
+    widest, numbers = max(len(line.cells) for line in body), max(sum(line.numeric) for line in body)
+    has_side = widest > numbers
+    plain = [line for line in reversed(above) if not line.marker and not is_note(line, request)]
+    comments = [line for line in reversed(above) if line not in plain]
+
+    def fits(line: Line) -> bool:  # the corner may be missing
+        return widest - len(line.cells) in (0, 1) and len(line.cells) >= min(widest, 2)
+
+    for line in plain + comments:
+        labels, are_known = labels_in(line, known), [cell.casefold() in known for cell in line.cells]
+        if fits(line) and numbers >= sum(are_known) > numbers / 2 and (line in plain or all(are_known[1:])):
+            return line, line.cells
+        # Such as "# columns: a, b" above numbers between blanks
+        words = re.split(r"[\s,;|]+", " ".join(line.cells).rpartition(":")[2].strip())
+        if len(set(labels)) == numbers > 1 and list(labels) in (words, words[1:]):
+            return line, ("",) * has_side + labels
+
+    if len(plain) > 1 and len(plain[0].cells) == 1 < widest and fits(plain[1]):
+        return plain[1], plain[1].cells  # pandas prints the name of the index on a line of its own
+    if plain and (plain[0] is above[-1] or fits(plain[0])):
+        # Above pairs of a label and a number, a lone word may be a label whose number is missing.
+        is_title = len(plain[0].cells) == 1 < widest and (widest > 2 or not has_side)
+        if plain[0] is above[-1] or not (fits(above[-1]) and len(plain[0].cells) < widest):
+            return (None, ()) if is_title else (plain[0], plain[0].cells)
+    # NumPy and gnuplot write the header as a comment. It is none if the analysis knows other labels for the columns.
+    if not above or not fits(line := above[-1]) or not line.marker or all(line.numeric[1:] or [False]):
+        return None, ()
+    axis = request.matrix[1] if request.matrix else request.vector
+    is_table = request.vector is not None and len(body) > 1 and (has_side or not request.matrix)
+    is_table &= numbers == 1 or not request.matrix or any(error_column(cell, line.cells[1]) for cell in line.cells)
+    is_foreign = axis is not None and axis.known is not None and not labels_in(line, known) and not is_table
+    return (None, ()) if is_foreign or (len(line.cells) < widest and not has_side) else (line, line.cells)
+
+
+def _refuse_two_readings(layout: Layout) -> None:
+    rows = (layout.delimiter.join(line.cells) if len(line.cells) > 1 else "" for line in layout.body)
+    if all(re.fullmatch(r"[^()]*", row) and not re.search(r"\s[-+]", row) and looks_numeric(row) for row in rows):
+        raise InputError(
+            f"line {layout.body[0].number} is one number or several, depending on the delimiter. "
+            f'Add delimiter = "{layout.delimiter}" for several, or delimiter = ";" for one.'
+        )

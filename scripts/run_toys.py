@@ -11,7 +11,6 @@ from typing import Any
 import click
 
 import rootlsq
-from rootlsq.api.saved import save_results
 from rootlsq.cli.common import PATH, Command, label_option
 from rootlsq.cli.output import show
 from rootlsq.cli.toys import run_study, toy_options
@@ -46,12 +45,12 @@ def main(file: Path, **options: Any) -> None:
     if options["job"][0]:  # the rest needs no toys, so the first job does it
         return
     result = rootlsq.fit(analysis)
-    save_results(result, output, formats=["json", "tables"])
+    rootlsq.save_results(result, output, formats=["json", "tables"])
     reports = ["", result]
     if doubled := with_more_tags(file):
         scans = [rootlsq.scan(doubled.expected(), name) for name in SCANNED]
         figures = {} if options["no_plots"] else {"sensitivity": scan_panels(scans, label=options["label"])}
-        save_results(scans, output, formats=["json"], drawings=figures)
+        rootlsq.save_results(scans, output, formats=["json"], drawings=figures)
         reports += ["\nSensitivity, on the expected data with CP and semileptonic tags doubled", *scans]
     show("\n".join(map(str, reports)))
 

@@ -3,10 +3,13 @@
 import subprocess
 import sys
 import tarfile
+import warnings
 
 import pytest
 
+import rootlsq
 from rootlsq.errors import InputError
+from rootlsq.writers import hepdata
 from rootlsq.writers.hepdata import write_hepdata
 
 yaml = pytest.importorskip("yaml")
@@ -17,12 +20,50 @@ def values(path):
     return yaml.safe_load(path.read_text())["dependent_variables"][0]["values"]
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning")  # the validator leaves its files open
+def assert_valid(folder):
+    with tarfile.open(folder / "submission.tar.gz") as archive:
+        (unpacked := folder / "unpacked").mkdir()
+        for member in archive:
+            (unpacked / member.name).write_bytes(archive.extractfile(member).read())
+    validator = validation.FullSubmissionValidator()
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):  # the validator leaves its files open
+        assert validator.validate(directory=str(unpacked)), validator.get_messages()
+
+
 @pytest.mark.parametrize("name", ["d0_fit", "odd_fit"])
 def test_the_submission_is_valid(name, request, tmp_path):
     write_hepdata(request.getfixturevalue(name), tmp_path)
-    validator = validation.FullSubmissionValidator()
-    assert validator.validate(archive=str(tmp_path / "submission.tar.gz")), validator.get_messages()
+    assert_valid(tmp_path)
+
+
+def binned(labels):
+    parameters = {f"f{i}": {"start": 1, "label": label} for i, label in enumerate(labels)}
+    measurements = {f"m_{name}": {"value": 1.1, "error": 0.1, "expected": name} for name in parameters}
+    return rootlsq.Analysis(parameters=parameters, measurements=measurements)
+
+
+def test_labels_may_be_ranges(tmp_path):
+    write_hepdata(rootlsq.fit(binned(["0.0-0.2", "-1 - -0.5", "1e-3-2e-3", "1e-3", "K-pi"])), tmp_path)
+    assert_valid(tmp_path)
+    (quantity,) = yaml.safe_load((tmp_path / "results.yaml").read_text())["independent_variables"]
+    assert [row["value"] for row in quantity["values"]] == ["0.0 to 0.2", "-1 to -0.5", "1e-3 to 2e-3", "1e-3", "K-pi"]
+
+
+def test_an_invalid_submission_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(hepdata, "_title", lambda *_, **__: "0.0-0.2")
+    with pytest.raises(InputError, match=r"HEPData would refuse.*string range"):
+        write_hepdata(rootlsq.fit(binned(["a"])), tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_expected_data_are_marked_and_no_stale_table_stays(tmp_path):
+    rootlsq.save_results(rootlsq.fit(binned(["a", "b"]).expected()), tmp_path, formats=["json", "hepdata"])
+    assert "Expected data" in next(yaml.safe_load_all((tmp_path / "hepdata/submission.yaml").read_text()))["comment"]
+    assert (tmp_path / "hepdata" / "correlations.yaml").exists()
+    rootlsq.save_results(result := rootlsq.fit(binned(["a"])), tmp_path, formats=["json", "hepdata"])
+    assert not (tmp_path / "hepdata" / "correlations.yaml").exists()
+    rootlsq.save_results(result, tmp_path, formats=["json"])
+    assert not (tmp_path / "hepdata").exists()
 
 
 def test_it_holds_the_results_in_their_display_units(d0_fit, tmp_path):

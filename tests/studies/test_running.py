@@ -79,16 +79,18 @@ def test_workers_take_python_functions_from_a_script_with_no_main_guard(tmp_path
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True) == "200\n"
 
 
-@pytest.mark.parametrize(("how", "workers"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2)])
+@pytest.mark.parametrize(
+    ("how", "workers"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 2), (signal.SIGTERM, 2)]
+)
 def test_a_killed_run_resumes(start, command, tmp_path, paper, paper_file, reference, how, workers):
     whole = tmp_path / "results" / "toys.root"
     rootlsq.run_toys(paper, 10, seed=9, output=whole.parent)
     earlier = whole.read_bytes()
     process = start("--workers", workers)
     children = psutil.Process(process.pid).children()
-    (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+    (os.kill if how == signal.SIGKILL else os.killpg)(process.pid, how)
     message = process.communicate()[1]
-    if how == signal.SIGINT:
+    if how != signal.SIGKILL:
         assert process.returncode == 130
         assert "--resume" in message
     wait_until(lambda: not any(child.is_running() and child.status() != psutil.STATUS_ZOMBIE for child in children))
@@ -122,6 +124,29 @@ def test_resuming_does_only_what_is_left(start, tmp_path, paper, reference):
         rootlsq.run_toys(paper, MANY, output=tmp_path / "results", resume=True, executor=resumed)
         rootlsq.run_toys(paper, MANY, executor=unbroken)
     assert resumed.tasks == unbroken.tasks - finished
+
+
+def test_a_huge_run_starts_at_once_and_neither_a_second_nor_a_quick_one_spoils_it(start, tmp_path, paper, reference):
+    folder, process = tmp_path / "results", start("--workers", 1, "-n", 10**12)
+    for seed, resume in ((1, False), (1, True), (2, False)):
+        with pytest.raises(rootlsq.InputError, match="another run is writing into"):
+            rootlsq.run_toys(paper, 100, seed=seed, resume=resume, output=folder)
+    assert psutil.Process(process.pid).memory_info().rss < 10**9
+    process.kill()
+    process.wait()
+    chunks = {path: path.read_bytes() for path in folder.glob("toys.unfinished/*/*.npz")}
+    assert_same(rootlsq.run_toys(paper, 100, output=folder), reference)
+    assert {path: path.read_bytes() for path in folder.glob("toys.unfinished/*/*.npz")} == chunks
+    with pytest.raises(rootlsq.InputError, match="more than this run"):
+        rootlsq.run_toys(paper, 200, output=folder, resume=True)
+
+    # Asked to, a run of another length takes the chunks over, and has nothing left to do.
+    finished = max(int(path.stem.partition("-")[2]) for path in chunks)
+    with ThreadPoolExecutor(1) as closed:
+        pass
+    toys = rootlsq.run_toys(paper, finished, output=folder, resume=True, executor=closed)
+    assert_array_equal(toys["r"][:MANY], reference["r"][:finished])
+    assert sorted(path.name for path in folder.iterdir()) == ["summary.json", "toys.root"]
 
 
 def test_a_dead_local_worker_is_replaced(start, tmp_path, reference):

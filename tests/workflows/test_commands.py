@@ -98,7 +98,10 @@ def test_a_file_from_windows_on_a_plain_terminal(command, tmp_path, encoding):
 def test_the_main_job(top, tmp_path):
     subprocess.run([sys.executable, top / "scripts" / "run_toys.py"], cwd=tmp_path, check=True, capture_output=True)
     results = tmp_path / "results"
-    assert {"pulls.pdf", "pulls.png", "sensitivity.pdf", "correlation.tex"} <= {path.name for path in results.iterdir()}
+    figures = {f"{stem}.{ending}" for stem in ("pulls", "sensitivity") for ending in ("pdf", "png")}
+    tables = {f"{stem}.tex" for stem in ("results", "correlation", "budget", "observables")}
+    others = {"toys.root", "summary.json", "fit.json", "scan_y.json", "scan_delta.json"}
+    assert figures | tables | others <= {path.name for path in results.iterdir()}
     assert rootlsq.load_result(results / "summary.json").converged == 10_000
     with uproot.open(results / "toys.root") as file:
         assert file.classname_of("toys") == "TTree"

@@ -14,7 +14,7 @@ from rootlsq.writers.plots.contours import contours
 from rootlsq.writers.plots.matrices import budget, correlation
 from rootlsq.writers.plots.observables import observables
 from rootlsq.writers.plots.pulls import pulls
-from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl
+from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl, scan_panels
 from rootlsq.writers.plots.style import BESIII
 
 __all__ = [
@@ -28,4 +28,5 @@ __all__ = [
     "observables",
     "one_minus_cl",
     "pulls",
+    "scan_panels",
 ]

@@ -9,6 +9,7 @@ from typing import Any
 
 from rootlsq.errors import InputError, located, log_warnings
 from rootlsq.fitter.truth import nominal_truth
+from rootlsq.libraries import check_libraries
 from rootlsq.readers.analysis.assembly import assemble
 from rootlsq.readers.analysis.file import read_file
 from rootlsq.readers.analysis.problem import Problem
@@ -23,7 +24,8 @@ class Analysis:
     ----------
     **sections
         The sections of an analysis file. Vectors and matrices may also be NumPy arrays, `hist`,
-        uproot or PyROOT objects, and formulas may be Python functions. Paths are relative to the
+        uproot or PyROOT objects, tables may be DataFrames, and formulas may be Python functions.
+        Paths are relative to the
         working directory.
 
     Raises
@@ -36,8 +38,9 @@ class Analysis:
         self._build(_copied(sections), Reading(Inputs(Path())), "")
 
     def _build(self, sections: Mapping[str, Any], reading: Reading, file: str, *, quiet: bool = False) -> None:
+        check_libraries()
         with located(file):
-            self._sections, self._problem = sections, Problem(assemble(reading, sections), reading, file)
+            self._sections, self._problem = sections, replace(assemble(reading, sections), file=file)
         if not quiet:
             log_warnings(reading.warnings)
 
@@ -49,9 +52,11 @@ class Analysis:
         *names
             Systematic sources or measurements; "measurements" for all of those; "efficiency" or
             "backgrounds" for their errors; "systematics" for all but the observables' own errors.
+            A member such as "point[3]" is named as in a result, and a whole family as "point".
         """
         variant, before = copy.copy(self), self._problem.reading
-        reading = Reading(before.inputs, before.omitted | set(names), before.arrays)
+        omitted = {member for name in names for member in self._problem.members(name, before.omissible)}
+        reading = Reading(before.inputs, before.omitted | omitted, before.arrays, before.tables)
         variant._build(self._sections, reading, self._problem.file, quiet=True)
         return variant.expected() if self._problem.expected else variant
 

@@ -109,6 +109,9 @@ class Namespace:
             value = self._value(body, _Scope({name: self.graph.node(Variable(OPEN)) for name in open_names}))
         return _real(value)
 
+    def names_in(self, formula: object, open_names: tuple[str, ...]) -> set[str]:
+        return set(names_in(self.resolver.body(formula, open_names), ()))
+
     def _waited_for(self, body: Body, hidden: tuple[str, ...]) -> list[str]:
         self.used.update(names := set(names_in(body, hidden)))
         return sorted(self._waiting[name] for name in names if name in self._waiting)

@@ -8,27 +8,27 @@ import numpy as np
 from scipy import sparse
 
 from rootlsq.arrays import Floats
-from rootlsq.errors import InputError, listing, suggestion
+from rootlsq.errors import InputError, listing, located, suggestion
 from rootlsq.formula.graph import ONE, Node
-from rootlsq.formula.indices import Indices
-from rootlsq.formula.namespace import Definition, Namespace
+from rootlsq.formula.members import families
+from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
 from rootlsq.model.model import Model, Parameter
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.periods import periodic
 from rootlsq.readers.analysis import quantities, systematics, yields
 from rootlsq.readers.analysis.counting import read_counting
+from rootlsq.readers.analysis.curves import read_curves
+from rootlsq.readers.analysis.doubts import warn_of_doubts
+from rootlsq.readers.analysis.expansion import Expansion
+from rootlsq.readers.analysis.indices import correlate_constants
 from rootlsq.readers.analysis.own_errors import ErrorTable
+from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.section import Reading, Section
+from rootlsq.readers.analysis.writing_out import FORMAT as FORMAT  # noqa: PLC0414
+from rootlsq.readers.analysis.writing_out import MAX_OBSERVABLES, check_limit, written_out
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
 from rootlsq.results.record import Display
-
-FORMAT = 1
-MAX_OBSERVABLES, MAX_PARAMETERS = 10_000, 5_000
-_SECTIONS = (
-    *("format", "title", "parameters", "definitions", "modes", "backgrounds", "yields", "measurements"),
-    *("constraints", "systematics", "correlations", "fit"),
-)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,6 @@ class _Named:
 
     parameters: dict[str, Parameter]
     displays: dict[str, Display]
-    definitions: dict[str, Definition]
     measurements: dict[str, Section]
     values: dict[str, Labelled]  # of the measurements
     starts: dict[str, float]  # by row of x
@@ -72,9 +71,14 @@ class _Observed:
         return self.counts.labels + self.kept
 
 
-def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
-    top = _top(reading, sections)
-    named = _read_named(top)
+def assemble(reading: Reading, sections: Mapping[str, object]) -> Problem:
+    expansion = Expansion(reading.constants.indices)
+    with expansion.explained():
+        return _problem(written_out(reading, sections, expansion))
+
+
+def _problem(top: Section) -> Problem:
+    reading, named = top.reading, _read_named(top)
     namespace = named.namespace
     produced = _read_produced(top, namespace)
     conditions = quantities.read_constraints(top.section("constraints"), namespace, named.start, named.unknowns)
@@ -85,6 +89,8 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     frame = _frame(produced, observed, causes, namespace)
     terms, sources = systematics.read_systematics(top, top.section("yields"), frame)
     _check_omitted(reading, [*sources, *named.measurements])
+    warn_of_doubts(top.section("yields"), observed.counts, observed.table)
+    curves = read_curves(top.section("curves"), namespace, observed.counts.labels, named.measurements, produced.modes)
 
     model = Model(
         title=top.typed("title", str, ""),
@@ -101,7 +107,7 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
         causes=tuple(causes.nodes),
         design=frame.design,
         conditions=conditions,
-        definitions={name: namespace.values[name] for name, d in named.definitions.items() if d.arguments is None},
+        definitions=quantities.reported_definitions(top.section("definitions"), namespace, named.displays),
         places=namespace.places,
         own_errors=own_errors,
         systematics=terms,
@@ -110,26 +116,22 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Model:
     _warn_of_idle_measurements(top, model, namespace)
     if reading.has_functions:
         reading.remember("functions", _sample_values(model))
-    return periodic(model)
-
-
-def _top(reading: Reading, sections: Mapping[str, object]) -> Section:
-    if (version := sections.get("format", FORMAT)) != FORMAT or isinstance(version, bool):
-        raise InputError(f"format = {version!r} is not known to this rootlsq, which reads format = {FORMAT}")
-    top = Section(reading, "", sections, _SECTIONS)
-    _check_limit("parameters", len(top.section("parameters").table), MAX_PARAMETERS)
-    for key in ("modes", "measurements"):
-        _check_limit(key, len(top.section(key).table), MAX_OBSERVABLES)
-    return top
+    kinds = {
+        **{kind: getattr(model, kind) for kind in ("parameters", "definitions", "modes", "yields", "measurements")},
+        "backgrounds": produced.backgrounds,
+        "constraints": conditions,
+        "sources": sources,
+    }
+    return Problem(periodic(model), reading, curves, {kind: families(names) for kind, names in kinds.items()})
 
 
 def _read_named(top: Section) -> _Named:
     displays: dict[str, Display] = {}
     parameters = quantities.read_parameters(top.section("parameters"), displays)
-    definitions = quantities.read_definitions(top.section("definitions"), displays)
+    definitions = quantities.read_definitions(top.section("definitions"))
     entries = _entries(top, "measurements", ("value", "error", "expected"), None)
     _check_distinct({"parameter": parameters, "definition": definitions, "measurement": entries})
-    values = {name: entry.read("value", scalar=True) for name, entry in entries.items()}
+    values = {name: entry.read("value", scalar=True, errors="error" not in entry) for name, entry in entries.items()}
     predicted = {
         name: Definition(entry.at("expected"), entry.formula("expected"))
         for name, entry in entries.items()
@@ -139,26 +141,43 @@ def _read_named(top: Section) -> _Named:
     starts |= {name: float(value.values) for name, value in values.items() if name not in predicted}
     unknowns = len(starts)
     starts |= {name: parameter.start for name, parameter in parameters.items() if parameter.fixed}
-    namespace = Namespace(starts, definitions | predicted, Indices())
+    namespace = Namespace(starts, definitions | predicted, top.reading.constants.indices)
     namespace.define(definitions | predicted)
-    return _Named(parameters, displays, definitions, entries, values, starts, unknowns, namespace)
+    for name in filter(namespace.complex.__contains__, predicted):
+        raise entries[name].error(COMPLEX, "expected")
+    return _Named(parameters, displays, entries, values, starts, unknowns, namespace)
 
 
 def _read_produced(top: Section, namespace: Namespace) -> _Produced:
     modes = top.section("modes")
     nodes = [namespace.compile(modes.at(label), modes.formula(label)) for label in modes]
-    backgrounds = _entries(top, "backgrounds", ("expected", "error"), "expected")
+    entries = _entries(top, "backgrounds", ("expected", "error"), "expected")
+    backgrounds = {name: _with_stored_error(entry) for name, entry in entries.items()}
     nodes += [namespace.compile(entry.at("expected"), entry.formula("expected")) for entry in backgrounds.values()]
     return _Produced(tuple(modes), backgrounds, nodes)
+
+
+def _with_stored_error(background: Section) -> Section:
+    """A background that is just a constant takes the error of that."""
+    constants = background.reading.constants
+    with located(background.at("expected")):
+        entry = None if "error" in background else constants.with_error(background.table.get("expected"))
+    if entry is None:
+        return background
+    errors = constants.arrays[entry.constant].errors
+    assert errors is not None
+    return Section(background.reading, background.place, {**background.table, "error": float(errors[entry.position])})
 
 
 def _read_observed(top: Section, named: _Named, produced: _Produced) -> _Observed:
     entries, table, section = named.measurements, ErrorTable(named.namespace.graph), top.section("yields", yields.KEYS)
     counts = yields.read_yields(section, produced.modes, tuple(produced.backgrounds), table)
     _check_distinct({"yield": dict.fromkeys(counts.labels), "measurement": entries})
-    _check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
+    check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
     for name, entry in entries.items():
         quantities.read_measurement_error(name, entry, named.values[name], named.namespace, table)
+    places = {name: (entry.at("value"),) for name, entry in entries.items()}
+    correlate_constants(top, places | {label: (section.at("observed"), label) for label in counts.labels}, table)
     axis = _observable_axis(counts.axis, tuple(entries))
     for block in top.blocks("correlations", ("correlation", "covariance")):
         table.read_block(block, axis)
@@ -183,7 +202,7 @@ def _frame(produced: _Produced, observed: _Observed, causes: "_Causes", namespac
 
 
 def _check_omitted(reading: Reading, names: list[str]) -> None:
-    omissible = [systematics.EVERYTHING, MEASUREMENTS, EFFICIENCY, BACKGROUNDS, *names]
+    omissible = reading.omissible = [systematics.EVERYTHING, MEASUREMENTS, EFFICIENCY, BACKGROUNDS, *names]
     for name in reading.omitted - set(omissible):
         raise InputError(f"'{name}' is no source or measurement to leave out. {suggestion(name, omissible)}")
 
@@ -273,8 +292,3 @@ def _check_distinct(groups: Mapping[str, Mapping[str, object]]) -> None:
         for name in names:
             if kinds.setdefault(name, kind) != kind:
                 raise InputError(f"'{name}' names both a {kinds[name]} and a {kind}; rename one")
-
-
-def _check_limit(what: str, count: int, limit: int) -> None:
-    if count > limit:
-        raise InputError(f"there are {count:,} {what}; the limit is {limit:,}")

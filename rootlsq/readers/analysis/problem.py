@@ -1,9 +1,12 @@
 """An analysis once it is read: its model, and what results and messages say of where that came from."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from rootlsq.fitter.curves import CurvePlan
+from rootlsq.formula.members import families, split_member
 from rootlsq.model.model import Model
+from rootlsq.readers.analysis.expansion import Expansion
 from rootlsq.readers.analysis.section import Reading
 
 
@@ -11,7 +14,9 @@ from rootlsq.readers.analysis.section import Reading
 class Problem:
     model: Model
     reading: Reading
-    file: str  # empty if it is from Python alone
+    curves: Mapping[str, CurvePlan]
+    families: Mapping[str, Mapping[str, tuple[str, ...]]]  # the members, by kind ("yields", "sources") and family
+    file: str = ""  # empty if it is from Python alone
     expected: bool = False  # whether the data are replaced by their expectation
 
     @property
@@ -25,8 +30,20 @@ class Problem:
     @property
     def variant(self) -> str:
         """How it differs from the file, in words."""
-        omitted = sorted(self.reading.omitted)
-        return f"without {', '.join(omitted)}" if omitted else ""
+        omitted = set(self.reading.omitted)
+        for family, members in families(self.reading.omissible).items():
+            if members[1:] and omitted.issuperset(members):
+                omitted = omitted.difference(members) | {family}
+        return f"without {', '.join(sorted(omitted))}" if omitted else ""
+
+    def members(self, name: str, among: Iterable[str]) -> tuple[str, ...]:
+        """What a user's name picks from these: itself, a family as `n`, or a part as `n[Kpi,j]`. Else just itself."""
+        if name in (known := dict.fromkeys(among)):
+            return (name,)
+        if not split_member(name):
+            return families(known).get(name, (name,))
+        keys = Expansion(self.reading.constants.indices).members(name, {})
+        return tuple(member for member, _ in keys if member in known) or (name,)
 
     def fingerprint(self) -> str:
         return self.reading.fingerprint()

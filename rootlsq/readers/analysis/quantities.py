@@ -8,29 +8,32 @@ import numpy as np
 
 from rootlsq.arrays import Floats
 from rootlsq.formula.graph import ZERO, Node
-from rootlsq.formula.indices import Indices
-from rootlsq.formula.namespace import Definition, Namespace
+from rootlsq.formula.indices import Bound
+from rootlsq.formula.members import split_member
+from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
 from rootlsq.formula.program import JITTER, Program
 from rootlsq.formula.quadrature import COARSEST
 from rootlsq.model.model import Parameter
+from rootlsq.readers.analysis.constants import unbind
 from rootlsq.readers.analysis.own_errors import ErrorTable, OwnError
 from rootlsq.readers.analysis.section import Section
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.results.record import Display
 
 _PARAMETER_KEYS = ("start", "fixed", "min", "max", "truth", "spread", "period")
-_DISPLAY_KEYS = ("label", "unit", "scale")
+DISPLAY_KEYS = ("label", "unit", "scale")
 _NAME = r"[^\W\d]\w*"
+_MEMBER = rf"{_NAME}(?:\[.+\])?"  # or a plain name
 
 
 def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str, Parameter]:
     parameters = {}
     for name in section:
-        if not re.fullmatch(_NAME, name):
+        if not re.fullmatch(_MEMBER, name):
             raise section.error(
                 "formulas cannot use this name; keep to letters, digits and '_', and add a 'label'", name
             )
-        entry = section.section(name, (*_PARAMETER_KEYS, *_DISPLAY_KEYS), "start")
+        entry = section.section(name, (*_PARAMETER_KEYS, *DISPLAY_KEYS), "start")
         start, low, high = (
             entry.number("start"),
             entry.number("min", -math.inf),
@@ -51,41 +54,45 @@ def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str,
             period = 0.0
         fixed = entry.typed("fixed", bool, False)
         parameters[name] = Parameter(start, truth, fixed, low, high, spread, period, has_truth="truth" in entry)
-        displays[name] = _read_display(entry)
+        displays[name] = read_display(entry)
         section.reading.remember(entry.place, parameters[name])
     return parameters
 
 
 def _read_period(entry: Section) -> float:
-    if "period" not in entry:
-        return 0.0
-    constants = Namespace({}, {}, Indices())
-    period = constants.graph.value(constants.compile(entry.at("period"), entry.formula("period"))) or 0.0
-    if not period > 0:
+    if not (period := entry.number("period", 0.0)) > 0 and "period" in entry:
         raise entry.error(f"{period:g} must be positive", "period")
     return period
 
 
-def read_definitions(section: Section, displays: dict[str, Display]) -> dict[str, Definition]:
+def read_definitions(section: Section) -> dict[str, Definition]:
     definitions = {}
     for key in section:
-        entry = section.section(key, ("formula", *_DISPLAY_KEYS), "formula")
+        entry = section.section(key, ("formula", *DISPLAY_KEYS), "formula")
         name, arguments = key, None
-        if "(" in key:
-            signature = re.fullmatch(rf"\s*({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)?\s*\)\s*", key)
+        if "(" in key and not split_member(key):
+            signature = re.fullmatch(rf"\s*({_MEMBER})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)?\s*\)\s*", key)
             arguments = tuple(re.findall(_NAME, signature[2] or "")) if signature else ()
             if not signature or len(set(arguments)) < len(arguments) or signature[1] == "integral":
                 raise entry.error('write a function as "f(a, b)", with a new name and distinct arguments')
             name = signature[1]
-        else:
-            displays[name] = _read_display(entry)
         if name in definitions:
             raise entry.error(f"'{name}' is defined twice")
         definitions[name] = Definition(entry.place, entry.formula("formula"), arguments)
     return definitions
 
 
-def _read_display(entry: Section) -> Display:
+def reported_definitions(section: Section, namespace: Namespace, displays: dict[str, Display]) -> dict[str, Node]:
+    """All but the functions, and the amplitudes that only serve other formulas."""
+    for name in filter(namespace.complex.__contains__, section):
+        if name not in namespace.used:
+            raise section.error(COMPLEX, name)
+    reported = {name: namespace.values[name] for name in section if name in namespace.values}
+    displays |= {name: read_display(section.section(name, None, "formula")) for name in reported}
+    return reported
+
+
+def read_display(entry: Section) -> Display:
     if not (scale := entry.number("scale", 1.0)) > 0:
         raise entry.error(f"{scale:g} must be positive", "scale")
     return Display(entry.typed("label", str, None), entry.typed("unit", str, ""), scale)
@@ -116,16 +123,28 @@ def read_constraints(section: Section, namespace: Namespace, start: Floats, unkn
     conditions = {}
     for label in section:
         place, formula = section.at(label), section.formula(label)
-        if callable(formula):
+        text, binding = unbind(formula)
+        if callable(text):
             conditions[label] = namespace.compile(place, formula)
             continue
-        sides = re.split(r"==?", formula) if isinstance(formula, str) else []
+        sides = _sides(text) if isinstance(text, str) else []
         if len(sides) != 2 or sides[0].endswith(("<", ">", "!")):
             raise section.error('write a constraint as "formula = formula"; for limits use min and max', label)
-        left, right = (namespace.compile(place, side) for side in sides)
+        left, right = (namespace.compile(place, Bound(side, binding)) for side in sides)
         conditions[label] = namespace.places[place] = namespace.graph.minus(left, right)
     identities = _identities(Program(namespace.graph, list(conditions.values()), COARSEST), start, unknowns)
     return {label: ZERO if identities[i] else node for i, (label, node) in enumerate(conditions.items())}
+
+
+def _sides(equation: str) -> list[str]:
+    """Split at = or ==, but not at a comparison in brackets."""
+    sides, start, depth = [], 0, 0
+    for mark in re.finditer(r"`[^`]*`|==?|[][()]", equation):
+        depth += (mark[0] in "([") - (mark[0] in ")]")
+        if mark[0] in ("=", "==") and depth <= 0:
+            sides.append(equation[start : mark.start()])
+            start = mark.end()
+    return [*sides, equation[start:]]
 
 
 def _identities(program: Program, start: Floats, unknowns: int) -> list[bool]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
@@ -13,6 +12,8 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError, located, suggestion
+from rootlsq.formula.indices import Bound
+from rootlsq.readers.analysis.constants import Constants, points_into_a_file, unbind
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.readers.inputs import Inputs
 
@@ -24,10 +25,22 @@ class Reading:
     inputs: Inputs
     omitted: frozenset[str] = frozenset()  # sources and measurements to leave out
     arrays: dict[str, Labelled] = field(default_factory=dict)  # by place; each source is touched once
+    tables: dict[str, Any] = field(default_factory=dict)  # of the indices, likewise
     warnings: list[str] = field(default_factory=list)
     error_rules: dict[str, str] = field(default_factory=dict)  # by observable
     content: list[bytes] = field(default_factory=list)
     has_functions: bool = False
+    omissible: list[str] = field(default_factory=list)  # all that `omitted` may hold
+    constants: Constants = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.constants = Constants(self.inputs.folder)
+
+    def aside(self) -> "Reading":
+        """For what is read a second time, or only for display, and so must stay out of the fingerprint."""
+        reading = Reading(self.inputs, self.omitted, self.arrays, self.tables)
+        reading.constants = self.constants
+        return reading
 
     def remember(self, place: str, *values: object) -> None:
         for value in (place, *values):
@@ -89,6 +102,10 @@ class Section:
         if key not in self and default is not None:
             return default
         value = self[key]
+        if isinstance(value, str | Bound) or (isinstance(value, Mapping) and "from" in value):
+            value = Section(self.reading.aside(), self.place, {key: value}).formula(key)
+            with located(self.at(key)):
+                return self.reading.constants.number(value)
         if not isinstance(value, Real) or isinstance(value, bool):
             raise self.error(f"expected a number, not {value!r:.60}", key)
         try:
@@ -101,16 +118,23 @@ class Section:
 
     def typed(self, key: str, kind: type, default: Any) -> Any:
         value = self.table.get(key, default)
+        if kind is str and key in self:
+            with located(self.at(key)):
+                value = self.reading.constants.text(value, mathematics=True)
+        elif kind is bool and isinstance(value, Bound) and self.number(key) in (0, 1):
+            value = self.number(key) == 1
         if key in self and not isinstance(value, kind):
             wanted = "true or false" if kind is bool else "text in quotes"
-            raise self.error(f"expected {wanted}, not {value!r:.60}", key)
+            raise self.error(f"expected {wanted}, not {unbind(value)[0]!r:.60}", key)
         return value
 
     def read(self, key: str, **shapes: Any) -> Labelled:
         """A value, vector or matrix from any source; `shapes` are those of `Inputs.read`."""
         place, arrays, source = self.at(key), self.reading.arrays, self[key]
-        if place not in arrays:
-            with located(place):
+        errors = shapes.get("errors", True) and not (shapes.get("holds_errors") or shapes.get("symmetric"))
+        with located(place):
+            source = self.reading.constants.source(source, (place,), scalar=shapes.get("scalar", False), errors=errors)
+            if place not in arrays:
                 arrays[place] = self.reading.inputs.read(source, **shapes)
         array = arrays[place]
         self.reading.remember(
@@ -122,16 +146,16 @@ class Section:
 
     def formula(self, key: str) -> object:
         """A formula, a Python function or a number, which may come from a file."""
-        value = self[key]
+        value, binding = unbind(self[key])
         if isinstance(value, str):
-            is_source = re.search(r"(?<!:):(?!:)", value) is not None
+            is_source = points_into_a_file(value)
         else:  # many PyROOT objects can be called, too
             is_source = not (isinstance(value, Real) or (callable(value) and not hasattr(value, "ClassName")))
         if is_source:
-            return float(self.read(key, scalar=True).values)
+            return float(self.read(key, scalar=True, errors=False).values)
         self.reading.has_functions |= callable(value)
-        self.reading.remember(self.at(key), "function" if callable(value) else value)
-        return value
+        self.reading.remember(self.at(key), "function" if callable(value) else value, *binding.items())
+        return self[key]
 
 
 def placed(values: Floats, labels: Sequence[Sequence[str]], rows: Sequence[str], columns: Sequence[str]) -> Sparse:

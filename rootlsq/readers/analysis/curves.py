@@ -1,0 +1,102 @@
+"""The [curves] section: what a figure of a line shape or a form factor shows."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from rootlsq.errors import located, suggestion
+from rootlsq.fitter.curves import CurvePlan, PointPlan
+from rootlsq.formula.graph import Node, Variable
+from rootlsq.formula.namespace import OPEN, Namespace
+from rootlsq.readers.analysis.constants import unbind
+from rootlsq.readers.analysis.quantities import DISPLAY_KEYS, read_display
+from rootlsq.readers.analysis.section import Section
+
+_KEYS = ("formula", "points", "components", "x", "log", *DISPLAY_KEYS)
+_OBSERVED, _CORRECTED = "observed", "corrected"  # what the `y` of a point calls its datum
+_MARGIN = 0.03  # of the range, beyond the outermost points
+
+
+@dataclass(frozen=True)
+class _Data:
+    """What a point can show."""
+
+    observables: Collection[str]
+    modes: Collection[str]
+    correctable: bool
+
+
+def read_curves(
+    section: Section,
+    namespace: Namespace,
+    yields: tuple[str, ...],
+    measurements: Collection[str],
+    modes: tuple[str, ...],
+) -> dict[str, CurvePlan]:
+    """`"name(variable)" = { formula, points, ... }`. Curves are for display, so they leave the fingerprint alone."""
+    section = Section(section.reading.aside(), section.place, section.table)
+    data = _Data(dict.fromkeys((*yields, *measurements)), dict.fromkeys(modes), len(modes) == len(yields))
+    curves = {}
+    for key in section:
+        if not (signature := re.fullmatch(r"\s*(\S.*?)\s*\(\s*([^\W\d]\w*)\s*\)\s*", key)):
+            raise section.error('name a curve with its variable, as in [curves."sigma(W)"]', key)
+        if signature[1] in curves:
+            raise section.error(f"there are two curves '{signature[1]}'", key)
+        curves[signature[1]] = _read_curve(section.section(key, _KEYS, "formula"), key, signature[2], namespace, data)
+    return curves
+
+
+def _read_curve(entry: Section, key: str, variable: str, namespace: Namespace, data: _Data) -> CurvePlan:
+    listed, axis = entry.section("points"), entry.section("x", ("min", "max", *DISPLAY_KEYS))
+    points = {name: _read_point(listed, name, namespace, data) for name in listed}
+    span = _read_span(axis, points.values())
+
+    def compiled(section: Section, name: str) -> Node:
+        formula = section.formula(name) if name in section else key  # by default, the function of that name
+        with located(section.at(name)):
+            return namespace.node(formula, (variable,), typical=0.6 * span[0] + 0.4 * span[1])
+
+    parts = entry.section("components")
+    return CurvePlan(
+        variable,
+        read_display(axis),
+        read_display(entry),
+        entry.typed("log", bool, False),
+        span,
+        compiled(entry, "formula"),
+        {name: compiled(parts, name) for name in parts},
+        points,
+    )
+
+
+def _read_point(points: Section, name: str, namespace: Namespace, data: _Data) -> PointPlan:
+    entry = points.section(name, ("x", "low", "high", "y"), "x")
+    if ("x" in entry) == ("low" in entry or "high" in entry):
+        raise entry.error("give the position as 'x', or the edges of the bin as 'low' and 'high'")
+    low, high = (entry.number("x" if "x" in entry else edge) for edge in ("low", "high"))
+    if "x" not in entry and not low < high:
+        raise entry.error(f"low = {low:g} must be below high = {high:g}")
+    formula = entry.formula("y") if "y" in entry else _OBSERVED
+    with located(entry.at("y")):
+        used = namespace.names_in(formula, (_OBSERVED, _CORRECTED)) & {_OBSERVED, _CORRECTED}
+        height = namespace.node(formula, (_OBSERVED, _CORRECTED))
+    if len(used) != 1 or namespace.graph.node(Variable(OPEN)) not in namespace.graph.needed([height]):
+        raise entry.error(f"'{unbind(formula)[0]}' must hold the datum, as either 'observed' or 'corrected'", "y")
+    corrected = _CORRECTED in used
+    kind, known = ("mode", data.modes) if corrected else ("yield or measurement", data.observables)
+    if name not in known:
+        raise entry.error(f"'{name}' is no {kind}. {suggestion(name, known)}")
+    if corrected and not data.correctable:
+        raise entry.error("only with as many yields as modes are there corrected yields; use 'observed'", "y")
+    return PointPlan(low, high, height, corrected)
+
+
+def _read_span(axis: Section, points: Collection[PointPlan]) -> tuple[float, float]:
+    """By default that of the bins, or a little more than that of the points."""
+    edges = [edge for point in points for edge in (point.low, point.high)]
+    margin = _MARGIN * (max(edges) - min(edges)) if any(point.low == point.high for point in points) else 0
+    low = axis.number("min", min(edges) - margin if edges else None)
+    high = axis.number("max", max(edges) + margin if edges else None)
+    if not low < high:
+        raise axis.error(f"the curve runs from {low:g} to {high:g}; give a 'min' and a larger 'max'")
+    return low, high

@@ -1,0 +1,166 @@
+"""The sections [indices] and [constants]."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rootlsq.errors import InputError, listing, located, suggestion
+from rootlsq.formula.indices import Constant, Indices
+from rootlsq.formula.members import label_value, split_member
+from rootlsq.readers.analysis.expansion import MAX_MEMBERS, Expansion
+from rootlsq.readers.analysis.own_errors import ErrorTable
+from rootlsq.readers.analysis.section import Section
+from rootlsq.readers.arrays.labelled import Axis, Labelled
+from rootlsq.readers.arrays.notation import parse_entry
+from rootlsq.readers.arrays.raw import BARE, Raw
+from rootlsq.readers.arrays.tables import as_label
+
+_NAME = r"[^\W\d]\w*"
+
+
+def read_indices(section: Section) -> None:
+    """An index that takes its labels from another, or from a column, comes after the tables."""
+    indices = section.reading.constants.indices
+    for index in section:
+        if not re.fullmatch(_NAME, index):
+            raise section.error("formulas cannot use this name; keep to letters, digits and '_'", index)
+    borrowers = {index: spec for index in section if _borrows(spec := section[index], section)}
+    for index in section:
+        if index not in borrowers:
+            with located(section.at(index)):
+                indices.add_index(index, *_read_index(section, index))
+    for index, lender in borrowers.items():
+        chain = [index]
+        while lender in borrowers and lender not in chain:
+            chain, lender = [*chain, lender], borrowers[lender]
+        with located(section.at(index)):
+            if lender in chain:
+                raise InputError(f"the indices {listing(chain)} only name each other; give one of them labels")
+            indices.add_index(index, *_borrowed(indices, lender))
+    for index, labels in indices.labels.items():
+        section.reading.remember(section.at(index), labels, *(_numbers(c) for c in indices.columns[index].values()))
+
+
+def _borrows(spec: object, section: Section) -> bool:
+    if not isinstance(spec, str):
+        return False
+    is_name = re.fullmatch(rf"{_NAME}(\[{_NAME}\])?", spec) is not None
+    return spec in section or (is_name and not (section.reading.inputs.folder / spec).is_file())
+
+
+def _borrowed(indices: Indices, lender: str) -> tuple[tuple[str, ...], dict[str, Constant]]:
+    """All of another index, or the distinct labels in a column."""
+    if lender in indices.labels:
+        return indices.labels[lender], indices.columns[lender]
+    name, index = split_member(lender) or (lender, "")
+    owners = [other for other, columns in indices.columns.items() if name in columns and index in ("", other)]
+    if len({indices.columns[owner][name] for owner in owners}) != 1:
+        known = [*indices.labels, *(f"{c}[{other}]" for other, columns in indices.columns.items() for c in columns)]
+        raise InputError(f"'{lender}' is no index, no file and not one column. {suggestion(lender, known)}")
+    index = owners[0]
+    labels = (indices.resolved(f"{name}[{index}]", {index: label})[0] for label in indices.labels[index])
+    return tuple(dict.fromkeys(labels)), {}
+
+
+def _read_index(section: Section, index: str) -> tuple[tuple[str, ...], dict[str, Constant]]:
+    spec, tables = section[index], section.reading.tables
+    is_flat = getattr(spec, "ndim", 0) == 1 and not getattr(spec.dtype, "names", None)
+    if isinstance(spec, list | tuple | range) or is_flat:
+        _check_length(len(spec))
+        return _checked(tuple(map(as_label, spec))), {}
+    options = dict(spec) if isinstance(spec, dict) and "from" in spec else {"from": spec}
+    numbered, chosen = options.pop("numbered", False), options.pop("name", None)
+    if not isinstance(numbered, bool) or (numbered and chosen):
+        raise InputError('give either numbered = true, or the column of labels as name = "..."')
+    table = tables[index] = tables.get(index) or section.reading.inputs.table(options)
+    first = chosen or next(iter(table), "")
+    if not isinstance(first, str) or first not in table:
+        raise InputError(f"the table has no column '{first}'. {suggestion(str(first), table)}")
+    _check_length(len(_cells(table[first])))
+    with located("" if numbered else f"column '{first}'"):
+        labels = (
+            tuple(map(str, range(1, len(_cells(table[first])) + 1))) if numbered else _labels_in(_cells(table[first]))
+        )
+    origin = f"'{options['from']}'" if isinstance(options["from"], str) else "the index's table"
+    axes = ({label: position for position, label in enumerate(labels)},)
+    columns = {}
+    for name, cells in table.items():
+        values = np.array(_cells(cells), object if isinstance(cells, tuple) else float)
+        columns[name] = Constant(name, origin, axes, values, gives_labels=name == first and not numbered)
+        if isinstance(cells, Raw):
+            array = Labelled(values, (labels,), cells.errors, cells.asymmetric, bare=cells.mask(BARE))
+            section.reading.constants.add(columns[name], array)
+    return labels, columns
+
+
+def _cells(column: Any) -> Any:
+    return column.values if isinstance(column, Raw) else column
+
+
+def _labels_in(cells: Any) -> tuple[str, ...]:
+    try:
+        labels = tuple(map(as_label, cells.tolist() if isinstance(cells, np.ndarray) else cells))
+        for label in (label for label in labels if isinstance(label_value(label), str) and parse_entry(label)):
+            raise InputError(f"{label} is no label. Each line needs a text or a whole number.")
+        return _checked(labels)
+    except InputError as error:
+        raise InputError(f"{error} To number the rows instead, write {{ from = ..., numbered = true }}.") from None
+
+
+def _check_length(count: int) -> None:
+    if not 0 < count <= MAX_MEMBERS:
+        raise InputError(f"an index has from 1 to {MAX_MEMBERS:,} labels, not {count:,}")
+
+
+def _checked(labels: tuple[str, ...]) -> tuple[str, ...]:
+    if doubled := [label for label, count in Counter(labels).items() if count > 1]:
+        raise InputError(f"the label {listing(doubled)} appears more than once.")
+    return labels
+
+
+def _numbers(column: Constant) -> object:
+    """For the fingerprint. Texts count too, as they may be subscripts."""
+    return column.name, column.values.tolist()
+
+
+def read_constants(section: Section, expansion: Expansion) -> None:
+    """In the order of the file, so that each may use those before it."""
+    constants = section.reading.constants
+    groups: dict[str, dict[str, Any]] = {}
+    for key in section:
+        if not re.fullmatch(_NAME, family := (split_member(key) or (key,))[0]):
+            raise section.error("formulas cannot use this name; keep to letters, digits and '_'", key)
+        groups.setdefault(family, {})[key] = section[key]
+    free = Axis("row", numbered=True)
+    for family, group in groups.items():
+        members = Section(section.reading, section.place, expansion.expanded(group, section.place))
+        shapes = {"vector": free, "matrix": (free, replace(free, kind="column"))}
+        arrays = {name: members.read(name, scalar=True, **(shapes if name == family else {})) for name in members}
+        for name, array in arrays.items():
+            if name in constants.indices.labels or (array.labels and name in constants.indices.arrays):
+                raise section.error("an index or a column of its table has this name too; rename one", name)
+            axes = tuple({label: position for position, label in enumerate(axis)} for axis in array.labels)
+            constant = Constant(name, section.at(name), axes, array.values)
+            constants.indices.add_constant(constant)
+            constants.add(constant, array)
+
+
+def correlate_constants(top: Section, places: Mapping[str, tuple[str, ...]], table: ErrorTable) -> None:
+    """Observables that are entries of one fit result keep their correlations. `places` say where each is given."""
+    constants = top.reading.constants
+    groups: dict[Constant, dict[str, int]] = {}
+    for name, place in places.items():
+        entry = constants.taken.get(place)
+        if entry and constants.arrays[entry.constant].covariance is not None and not table.errors[name].explicit:
+            groups.setdefault(entry.constant, {})[name] = entry.position[0]
+    for constant, rows in groups.items():
+        array, chosen = constants.arrays[constant], list(rows.values())
+        assert array.errors is not None
+        assert array.covariance is not None
+        part = Labelled(array.values[chosen], (tuple(rows),), array.errors[chosen], origin=array.origin)
+        part = replace(part, covariance=array.covariance[np.ix_(chosen, chosen)])
+        table.add_stored(top.section("constants"), constant.name, part, list(rows))

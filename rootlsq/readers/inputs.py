@@ -27,8 +27,9 @@ from rootlsq.readers.events.files import count_files
 from rootlsq.readers.root import files as root_files
 from rootlsq.readers.root import pyroot_objects, pyroot_trees
 from rootlsq.readers.root.hist_objects import read_hist
+from rootlsq.readers.root.stored import read_stored
 from rootlsq.readers.root.trees import FileTree, MemoryTree, Tree, is_uproot_tree
-from rootlsq.readers.root.uproot_objects import needs_root, read_uproot_object
+from rootlsq.readers.root.uproot_objects import read_uproot_object
 from rootlsq.readers.text.hepdata import is_hepdata, read_hepdata
 from rootlsq.readers.text.lines import Sheet
 from rootlsq.readers.text.splitting import splittings
@@ -144,16 +145,7 @@ class Inputs:
         return read_sheets(splittings(text, request.text("delimiter")), request, "text")
 
     def _read_root_file(self, file: Location, request: Request) -> Raw:
-        with root_files.open_key(file.path, file.inside) as key:
-            if needs_root(key.fClassName):
-                raw = pyroot_objects.read_from_file(file.path, key.object_path, key.fClassName)
-            else:
-                raw = self._read_uproot(key.get(), request)
-            if key.fCycle > 1:
-                raw = raw.remark(f"cycle {key.fCycle}")
-        if raw.kind.startswith("TMatrixTSym") and len(raw.values) > 1 and not np.triu(raw.values, 1).any():
-            return raw.warn("the matrix is diagonal. ROOT saves nothing that was set only below the diagonal")
-        return raw
+        return read_stored(file, request, lambda source: self._read_uproot(source, request))
 
     def _read_object(self, source: Any, request: Request) -> Raw:
         packages = _packages(source)
@@ -193,10 +185,17 @@ class Inputs:
         if not pyroot_trees.is_tree(source):
             return pyroot_objects.read_pyroot_object(source)
         tally = self._tally(request) if "count" in request else None
-        keyed = [name for key in TABLE_KEYS if key in request and (name := request.text(key))]
-        with pyroot_trees.on_disk(source, tally.branches if tally else lambda _: keyed) as files:
+        settings = pyroot_trees.settings(source)
+        keyed = [name for key in TABLE_KEYS if key in request for name in request.columns(key)]
+
+        def needed(present: set[str]) -> Sequence[str]:
             if tally:
-                return count_files(files, tally)[0]
+                return tally.branches(present, settings.get("aliases", {}))
+            return [str(name) for name in keyed] or sorted(name for name in present if "." not in name)
+
+        with pyroot_trees.on_disk(source, needed) as files:
+            if tally:
+                return count_files(files, tally, **settings)[0]
             if len(files) > 1:
                 raise InputError("a table must be in one file, but this chain has several. Merge them.")
             return self._read_root_file(files[0], request)

@@ -9,7 +9,7 @@ from typing import Any
 
 from rootlsq.decoding import read_text
 from rootlsq.errors import InputError
-from rootlsq.readers.analysis.assembly import FORMAT
+from rootlsq.readers.analysis.writing_out import FORMAT
 from rootlsq.readers.inputs import Inputs
 
 

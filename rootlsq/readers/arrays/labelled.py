@@ -15,6 +15,7 @@ class Axis:
     default: tuple[str, ...] | None = None  # the order of a source without labels; None refuses one
     whole: bool = False  # one as long as `known` has that order instead
     numbered: bool = False  # without a default, one without labels gets "1", "2", ...
+    likely: tuple[str, ...] = ()  # labels to look out for, where none is `known`
     rival: str = ""  # what else gives an order, other than `default`, that the user may have meant
 
 

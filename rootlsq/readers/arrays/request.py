@@ -101,7 +101,9 @@ class Request:
         """The labels that the analysis or the keys speak of."""
         if self._known is None:
             axes = filter(None, [self.vector, *(self.matrix or ())])
-            self._known = {label for axis in axes for label in (*(axis.known or ()), *(axis.default or ()))}
+            self._known = {
+                label for axis in axes for label in (*(axis.known or ()), *(axis.default or ()), *axis.likely)
+            }
             for key in ("select", "rename", "label", "names", "row_names", "column_names"):
                 value = self.keys.get(key)
                 texts = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else [value]

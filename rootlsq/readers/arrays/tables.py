@@ -13,7 +13,7 @@ from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request, is_number
 from rootlsq.readers.arrays.unused import as_toml
 
-Column: TypeAlias = Floats | Labels
+Column: TypeAlias = Floats | Labels | Raw  # the last where its cells hold errors
 _LABEL_KEYS = ("name", "row", "column")
 # Past this, a tree is an ntuple, and a list of its other branches tells nothing.
 _MOST_LISTED_COLUMNS = 30
@@ -65,12 +65,12 @@ def read_table(table: Table, request: Request, columns: Mapping[str, str] | None
 
 
 def whole_table(table: Table, request: Request) -> dict[str, Column]:
-    """Every column that has a name. The errors in the cells of a column x become the column x_error."""
+    """Every column that has a name. The errors in the cells of a column x are also the column x_error."""
     columns: dict[str, Column] = {}
     for name in table.names:
         if name and not request.ignores(name):
             column = table.whole(name)
-            columns[name] = column.values if isinstance(column, Raw) else column
+            columns[name] = column.values if isinstance(column, Raw) and column.errors is None else column
             if isinstance(column, Raw) and column.errors is not None:
                 columns.setdefault(f"{name}_error", column.errors)
     request.taken.update(columns)

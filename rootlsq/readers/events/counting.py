@@ -14,8 +14,12 @@ from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.readers.arrays.matching import checked_labels
 from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import Request
-from rootlsq.readers.events.cuts import Chunk, branches_in
+from rootlsq.readers.events.cuts import CONSTANTS, Chunk
+from rootlsq.readers.events.efficiency import efficiency, read_generated
+from rootlsq.readers.events.grammar import has_stacked_powers, names_in, parse_cut, with_aliases
 from rootlsq.readers.root.trees import Tree
+
+ENTRY, WEIGHT = "Entry$", "Weight$"  # counted through all files; that of TTree::SetWeight
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,16 @@ class _Formula:
         text = str(text).lower() if isinstance(text, bool) else str(text)
         place = f'{key} = "{text:.80}"'
         with located(place):
-            return cls(place, syntax.parse(text, cut=True))
+            return cls(place, parse_cut(text))
 
-    def passing(self, chunk: Chunk, live: Mask) -> Mask:
+    def written_out(self, aliases: Mapping[str, str]) -> syntax.Tree:
         with located(self.place):
-            return chunk.passing(self.tree, live)
+            return with_aliases(self.tree, aliases)
+
+    def passing(self, chunk: Chunk, live: Mask, aliases: Mapping[str, str]) -> Mask:
+        tree = self.written_out(aliases)
+        with located(self.place):
+            return chunk.passing(tree, live)
 
 
 class Tally:
@@ -54,29 +63,39 @@ class Tally:
         self.generated = None
         if "generated" in request:
             with located("generated"):
-                self.generated = self._generated(request, axes[-1] if axes else None, read_vector)
+                self.generated = read_generated(request, self.labels, axes[-1] if axes else None, read_vector)
         # The number of events, and the sums of their weights and squared weights.
         self.sums = np.zeros((3, len(self.count), max(1, len(self.truth))))
         self.entries = self.shared = self.unmatched = 0
         self.empty_lists: Counter[str] = Counter()
+        self.request, self.is_weighted = request, self.weight is not None
+        self.aliases: Mapping[str, str] = {}  # of the tree that is being read
+        self.stacked_powers: dict[str, None] = {}
+        self.remarks: dict[str, None] = {}
 
-    def branches(self, present: set[str]) -> list[str]:
-        """The branches to read, of those that are present."""
-        names = (name for formula in self._formulas() for name in branches_in(formula.tree, present))
-        return list(dict.fromkeys(names))
+    def branches(self, present: set[str], aliases: Mapping[str, str]) -> list[str]:
+        """The branches to read. One that is present hides an alias or a constant of its name."""
+        self.aliases = {name: meaning for name, meaning in aliases.items() if name not in present}
+        trees = {formula.place: formula.written_out(self.aliases) for formula in self._formulas()}
+        self.stacked_powers |= {place: None for place, tree in trees.items() if has_stacked_powers(tree)}
+        names = dict.fromkeys(name for tree in trees.values() for name in names_in(tree))
+        return [name for name in names if name in present or name not in (*CONSTANTS, ENTRY, WEIGHT)]
 
     def add(self, tree: Tree, advance: Callable[[int], None]) -> None:
-        for start, size, arrays in tree.chunks(self.branches(set(tree.names))):
-            self._add_chunk(Chunk(start, size, arrays))
+        common = self._common_weight(tree.weight)
+        self.is_weighted |= common != 1
+        for start, size, arrays in tree.chunks(self.branches(set(tree.names), tree.aliases)):
+            given = {ENTRY: np.arange(self.entries, self.entries + size, dtype=float), WEIGHT: np.float64(tree.weight)}
+            self._add_chunk(Chunk(start, size, arrays, given), common)
             advance(size)
 
     def result(self) -> Raw:
-        _, weights, squares = self.sums if self.truth else self.sums[:, :, 0]
-        raw = Raw(weights, self.labels, kind="event ntuple")
+        _, weights, squares = sums = self.sums if self.truth else self.sums[:, :, 0]
+        raw = Raw(weights, self.labels, kind="event ntuple", remarks=tuple(self.remarks))
         raw = raw.remark(f"{self.sums[0].sum():,.0f} counts in {self.entries:,} entries")
         if self.generated:
-            raw = self._efficiency(raw, self.generated)
-        elif self.weight:
+            raw = efficiency(raw, sums, self.generated, self.is_weighted)
+        elif self.is_weighted:
             raw = replace(raw, errors=np.sqrt(squares)).remark("each error is sqrt(sum of squared weights)")
         else:
             raw = replace(raw, counts=True).remark(f"unweighted counts, {POISSON}")
@@ -84,6 +103,8 @@ class Tally:
             raw = raw.remark(f"{self.unmatched:,} selected events are in no true class")
         if self.shared and not self.generated:
             raw = raw.warn(f"{self.shared:,} events count in several yields, which only 'contains' correlates")
+        for place in self.stacked_powers:
+            raw = raw.warn(f"{place}: a^b^c is taken as a^(b^c), but TTree::Draw takes it as (a^b)^c. Add brackets")
         for name, events in (+self.empty_lists).items():
             raw = raw.warn(f"{name}() met an empty list {events:,} times; it is then NaN, and fails < and >")
         for labels, totals in zip(self.labels, (self.sums[0].sum(1), self.sums[0].sum(0)), strict=False):
@@ -94,26 +115,24 @@ class Tally:
     def _formulas(self) -> Iterator[_Formula]:
         yield from filter(None, [self.cut, *self.count.values(), *self.truth.values(), self.weight])
 
-    def _generated(
-        self, request: Request, axis: Axis | None, read_vector: Callable[[object, Axis], Labelled]
-    ) -> Labelled:
-        """The generated events, in the order of the classes that they belong to."""
-        labels = self.labels[-1]
-        default = axis.default if axis and set(axis.default or ()) == set(labels) else None
-        kind = "true class" if self.truth else "counted class"
-        found = read_vector(request.get("generated"), Axis(kind, labels, complete=True, default=default))
-        order = [found.labels[0].index(label) for label in labels]
-        for label, value in zip(labels, found.values[order], strict=True):
-            if value <= 0:
-                raise InputError(f"'{label}' is {value:g}, but an efficiency needs a positive number of events")
-        errors = None if found.errors is None else found.errors[order]
-        return replace(found, values=found.values[order], labels=(labels,), errors=errors)
+    def _common_weight(self, weight: float) -> float:
+        """A tree's own weight applies as in TTree::Draw, unless the user may have allowed for it already."""
+        if weight == 1 or (self.weight and WEIGHT in names_in(self.weight.tree)):
+            return 1.0
+        if not any(key in self.request for key in ("weight", "scale", "generated")) and not self.request.ignores(
+            "weight"
+        ):
+            self.remarks[f"the tree's own weight is {weight:g}"] = None
+            return weight
+        self.request.leave("weight", f"the tree's own weight, {weight:g},", f"To apply it, put {WEIGHT} into 'weight'")
+        return 1.0
 
-    def _add_chunk(self, chunk: Chunk) -> None:
+    def _add_chunk(self, chunk: Chunk, common: float) -> None:
+        """`common` is the weight of every event, if no formula gives one."""
         live = np.ones(chunk.size, dtype=bool)
         if self.cut:
-            live = self.cut.passing(chunk, live)
-        classes = [formula.passing(chunk, live) for formula in self.count.values()]
+            live = self.cut.passing(chunk, live, self.aliases)
+        classes = [formula.passing(chunk, live, self.aliases) for formula in self.count.values()]
         selected, shared = np.zeros_like(live), np.zeros_like(live)
         for passed in classes:
             shared |= selected & passed
@@ -126,8 +145,11 @@ class Tally:
             selected &= true_class >= 0
         weights = None
         if self.weight:
+            tree = self.weight.written_out(self.aliases)
             with located(self.weight.place):
-                weights = chunk.weights(self.weight.tree, selected)
+                weights = chunk.weights(tree, selected)
+        elif common != 1:
+            weights = np.full(chunk.size, common)
         for row, passed in enumerate(classes):
             self.sums[:, row] += self._sums(passed & selected, true_class, weights)
         self.entries += chunk.size
@@ -145,7 +167,7 @@ class Tally:
         """The column of each event, or -1."""
         columns = np.full(chunk.size, -1, dtype=np.intp)
         for column, (label, formula) in enumerate(self.truth.items()):
-            events = np.flatnonzero(formula.passing(chunk, selected))
+            events = np.flatnonzero(formula.passing(chunk, selected, self.aliases))
             if len(taken := events[columns[events] >= 0]):
                 other = self.labels[1][columns[taken[0]]]
                 raise InputError(
@@ -154,33 +176,6 @@ class Tally:
                 )
             columns[events] = column
         return columns
-
-    def _efficiency(self, raw: Raw, generated: Labelled) -> Raw:
-        events, weights, squares = self.sums if self.truth else self.sums[:, :, 0]
-        total = generated.values
-        efficiency = weights / total
-        if not self.weight and (excess := np.argwhere(efficiency > 1)).size:
-            index = tuple(excess[0])
-            raise InputError(
-                f"{events[index]:.0f} events pass for '{self.labels[0][index[0]]}', of {total[index[-1]]:g} "
-                f"generated as '{self.labels[-1][index[-1]]}': an efficiency above 1. Check 'generated'."
-            )
-        if self.weight and generated.errors is not None:
-            variance = (1 - 2 * efficiency) * squares + (efficiency * generated.errors) ** 2
-            rule = "'generated' is a sum of weights, with its stored error"
-        elif self.weight and ((events > total).any() or not np.allclose(total, np.round(total), rtol=0)):
-            variance = (1 - efficiency) * squares
-            rule = "'generated' is a sum of weights like those of the selected events"
-        else:
-            variance = squares - efficiency**2 * total
-            rule = "'generated' is a number of events"
-        return replace(
-            raw,
-            values=efficiency,
-            errors=np.sqrt(np.maximum(variance, 0)) / total,
-            remarks=(*raw.remarks, f"binomial errors; {rule} ({generated.origin})"),
-            warnings=tuple(f"generated: {warning}" for warning in generated.warnings),
-        )
 
 
 def _classes(request: Request, key: str) -> dict[str, _Formula]:

@@ -1,11 +1,8 @@
-"""Evaluate cuts and weights on a chunk of events.
-
-A value is a NumPy array with one number for each event, or an Awkward array with a list for each.
-All arithmetic is in double precision, as in `TTree::Draw`.
-"""
+"""Evaluate cuts and weights on a chunk of events. All arithmetic is in double precision, as in `TTree::Draw`."""
 
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import awkward as ak
@@ -13,54 +10,78 @@ import numpy as np
 
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, suggestion
-from rootlsq.formula.functions import FUNCTIONS, PI_CALL
-from rootlsq.formula.syntax import COMPARISONS, Call, Chain, Name, Number, Tree, children
+from rootlsq.formula.syntax import Call, Chain, Name, Number, Tree
 from rootlsq.readers.arrays.raw import library_faults
-
-_CONSTANTS = {"pi": np.pi, "true": 1.0, "false": 0.0}
-_REDUCTIONS = ("sum", "min", "max", "any", "all", "len")
-_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_COMPARE = dict(
-    zip(
-        COMPARISONS,
-        (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
-        strict=True,
-    )
+from rootlsq.readers.events import lists
+from rootlsq.readers.events.functions import FUNCTIONS, METHODS, arity, check_arguments
+from rootlsq.readers.events.grammar import BRACKETS, CHOICE, COMPARISONS, INDEX, TEXT, is_bit_test
+from rootlsq.readers.events.values import (
+    Opaque,
+    applied,
+    bitwise,
+    branch_value,
+    containing,
+    has_lists,
+    integer,
+    is_boolean,
+    number,
+    truth,
+    unwrapped,
 )
-_FUNCTIONS: dict[str, np.ufunc] = {**FUNCTIONS, "-": np.negative, "min": np.minimum, "max": np.maximum}
+
+CONSTANTS = {"pi": np.pi, "M_PI": np.pi, "true": 1.0, "false": 0.0, "kTRUE": 1.0, "kFALSE": 0.0}
+_ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_BITS = {"&": np.bitwise_and, "|": np.bitwise_or, "<<": np.left_shift, ">>": np.right_shift, "%": np.fmod}
+_COMPARE = dict(
+    zip(COMPARISONS, (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal), strict=True)
+)
 
 
-def branches_in(tree: Tree, present: Container[str]) -> Iterator[str]:
-    """The names that must be branches. A branch that is called `pi` hides the constant."""
-    if isinstance(tree, Name) and (tree.name in present or tree.name not in _CONSTANTS):
-        yield tree.name
-    for child in children(tree):
-        yield from branches_in(child, present)
+@dataclass(frozen=True)
+class _Live:
+    """Where a result matters, so that `&&`, `||` and `?:` guard as they do in C++."""
+
+    events: Mask
+    elements: tuple[Any, ...] = ()  # conditions on lists
+    in_range: list[Any] | None = None  # within Alt$, where each index was
+
+    def where(self, condition: Any) -> "_Live":
+        if has_lists(condition):
+            return replace(self, elements=(*self.elements, condition))
+        return replace(self, events=self.events & condition)
+
+    def hit_by(self, fault: Any) -> Mask:
+        """The events in which a fault matters."""
+        for condition in self.elements:
+            if not has_lists(fault) or ak.all(ak.num(fault) == ak.num(condition)):
+                fault = applied(np.logical_and, fault, condition)
+        while has_lists(fault):
+            fault = lists.reduced("any", fault)
+        return np.asarray(self.events & fault)
 
 
 class Chunk:
-    """Some events. `live` marks those whose result matters, so `&&` and `||` guard as they do in C++."""
+    """Some events. `given` holds further names, such as the number of each entry."""
 
-    def __init__(self, start: int, size: int, arrays: Mapping[str, Any]) -> None:
+    def __init__(self, start: int, size: int, arrays: Mapping[str, Any], given: Mapping[str, Any]) -> None:
         self.start, self.size = start, size
-        self.branches = {name: _branch(name, array) for name, array in arrays.items()}
+        self.names = {name: np.float64(value) for name, value in CONSTANTS.items()} | dict(given)
+        self.names |= {name: branch_value(name, array) for name, array in arrays.items()}
         self.empty_lists: Counter[str] = Counter()  # how often min and max had nothing to choose from
 
     def passing(self, tree: Tree, live: Mask) -> Mask:
         """The live events that pass a cut."""
         value = self._per_event(tree, live, "Wrap the condition in any(...) or all(...)")
-        if value.dtype != bool:
-            if (other := live & (value != 0) & (value != 1)).any():
-                raise InputError(
-                    f"it is {value[other][0]:g} in entry {self.entry(other)}, not true or false. "
-                    "Compare it with something, or give a factor as 'weight'."
-                )
-            value = value == 1
-        passed: Mask = live & value
+        if value.dtype != bool and not is_bit_test(tree) and (other := live & (value != 0) & (value != 1)).any():
+            raise InputError(
+                f"it is {value[other][0]:g} in entry {self.entry(other)}, not true or false. "
+                "Compare it with something, or give a factor as 'weight'."
+            )
+        passed: Mask = live & truth(value)
         return passed
 
     def weights(self, tree: Tree, live: Mask) -> Floats:
-        value = _number(self._per_event(tree, live, "Pick one with [i], or use sum(...)"))
+        value = number(self._per_event(tree, live, "Pick one with [i], or use sum(...)"))
         if (bad := live & ~np.isfinite(value)).any():
             raise InputError(
                 f"it is {'NaN' if np.isnan(value[bad][0]) else 'infinite'} in entry {self.entry(bad)}. "
@@ -74,142 +95,138 @@ class Chunk:
 
     def _per_event(self, tree: Tree, live: Mask, remedy: str) -> Any:
         with np.errstate(all="ignore"), library_faults("Check that its lists have matching shapes."):
-            value = self._value(tree, live)
-        if _has_lists(value):
+            value = self._value(tree, _Live(live))
+        if isinstance(value, Opaque):
+            raise value.refusal()
+        if has_lists(value):
             raise InputError(f"it leaves several values per event. {remedy}.")
         return np.broadcast_to(value, self.size)
 
-    def _value(self, tree: Tree, live: Mask) -> Any:
+    def _value(self, tree: Tree, live: _Live) -> Any:
         if isinstance(tree, Number):
             return np.float64(tree.value)
         if isinstance(tree, Name):
-            return self.branches[tree.name] if tree.name in self.branches else np.float64(_CONSTANTS[tree.name])
+            return self.names[tree.name]
         if isinstance(tree, Call):
-            return self._call(tree.name, [self._value(argument, live) for argument in tree.arguments], live)
+            return self._call(tree.name, tree.arguments, live)
         if tree.rest[0][0] in ("&&", "||"):
             return self._logic(tree, live)
         if tree.rest[0][0] in COMPARISONS:
             return self._comparison(tree, live)
         value = self._value(tree.first, live)
         for operator, operand in tree.rest:
-            value = _apply(_ARITHMETIC[operator], _number(value), _number(self._value(operand, live)))
+            right = self._value(operand, live)
+            if operator == "%" and (bad := live.hit_by(integer(right) == 0)).any():
+                raise InputError(f"% divides by 0 in entry {self.entry(bad)}. It cuts both sides to whole numbers.")
+            if operator in _BITS:
+                value = bitwise(_BITS[operator], value, right)
+            else:
+                value = applied(_ARITHMETIC[operator], number(value), number(right))
         return value
 
-    def _logic(self, tree: Chain, live: Mask) -> Any:
-        value = _truth(self._value(tree.first, live))
+    def _logic(self, tree: Chain, live: _Live) -> Any:
+        value = truth(self._value(tree.first, live))
         for operator, operand in tree.rest:
             both = operator == "&&"
-            if not _has_lists(value):
-                live = live & (value if both else ~value)
-            value = _apply(np.logical_and if both else np.logical_or, value, _truth(self._value(operand, live)))
+            live = live.where(value if both else ~value)
+            value = applied(np.logical_and if both else np.logical_or, value, truth(self._value(operand, live)))
         return value
 
-    def _comparison(self, tree: Chain, live: Mask) -> Any:
+    def _comparison(self, tree: Chain, live: _Live) -> Any:
         """`a < x < b` is a window, as in mathematics."""
         if len(tree.rest) > 1 and {operator[0] for operator, _ in tree.rest} not in ({"<"}, {">"}):
             raise InputError("comparisons can be chained only as in a < x < b. Join the others with &&.")
         left, result = self._value(tree.first, live), None
         for operator, operand in tree.rest:
             right = self._value(operand, live)
-            step = _apply(_COMPARE[operator], left, right)
-            left, result = right, step if result is None else _apply(np.logical_and, result, step)
+            if operator in ("==", "!=") and _are_texts(left, right):
+                step = unwrapped(_COMPARE[operator](left.content, right.content))
+            else:
+                step = applied(
+                    _COMPARE[operator], *(x if not isinstance(x, Opaque) else number(x) for x in (left, right))
+                )
+            left, result = right, step if result is None else applied(np.logical_and, result, step)
         return result
 
-    def _call(self, name: str, arguments: list[Any], live: Mask) -> Any:
-        if name == "!":
-            return np.logical_not(_truth(arguments[0]))
-        if name == "[]":
-            return self._element(arguments[0], arguments[1], live)
-        if name == PI_CALL and not arguments:
-            return np.float64(np.pi)
-        if name in _REDUCTIONS and len(arguments) == 1:
-            return self._reduced(name, arguments[0], live)
-        if name not in _FUNCTIONS and name not in _REDUCTIONS:
-            raise InputError(f"there is no function '{name}'. {suggestion(name, [*_REDUCTIONS, *FUNCTIONS])}")
-        wanted = _FUNCTIONS[name].nin if name in _FUNCTIONS else 1
-        if len(arguments) != wanted:
-            raise InputError(f"{name}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}")
-        return _apply(_FUNCTIONS[name], *map(_number, arguments))
-
-    def _reduced(self, name: str, lists: Any, live: Mask) -> Any:
-        if not _has_lists(lists):
-            raise InputError(f"{name}() needs a list for each event, but gets a single value. Leave it out.")
-        if name == "len":
-            return _unwrapped(ak.num(lists, axis=1))
-        if name in ("any", "all"):
-            return _unwrapped(getattr(ak, name)(_truth(lists), axis=-1))
-        if name == "sum":
-            return _unwrapped(ak.sum(lists, axis=-1))
-        if lists.ndim > 2:
-            return ak.fill_none(getattr(ak, name)(_number(lists), axis=-1), np.nan)
-        extreme = ak.to_numpy(getattr(ak, name)(_number(lists), axis=-1, mask_identity=False))
-        empty = ak.to_numpy(ak.num(lists, axis=1)) == 0
-        self.empty_lists[name] += int(np.count_nonzero(empty & live))
-        return np.where(empty, np.nan, extreme)
-
-    def _element(self, lists: Any, index: Any, live: Mask) -> Any:
-        if not _has_lists(lists):
-            raise InputError("[...] needs a list for each event, but gets a single value. Leave it out.")
-        if _has_lists(index):
-            if not _is_boolean(index):
-                raise InputError("an index must be one number per event, or a condition on the same list")
-            return lists[_apply(np.logical_and, index, ak.ones_like(lists, dtype=bool))]
-        lengths = ak.to_numpy(ak.num(lists, axis=1))
-        index = np.broadcast_to(_number(index), self.size)
-        valid = (index >= 0) & (index < lengths) & (index == np.floor(index))
-        if (bad := live & ~valid).any():
-            raise InputError(
-                f"the index {index[bad][0]:g} is out of range in entry {self.entry(bad)}, whose list has "
-                f"{lengths[bad][0]} values. Indices count from 0; guard them as in len(p) > 1 && p[1] > 0."
+    def _call(self, name: str, trees: tuple[Tree, ...], live: _Live) -> Any:
+        """First the calls that decide where their arguments matter."""
+        if name.startswith(TEXT):
+            return Opaque("", name[1:])
+        if name == CHOICE:
+            condition = truth(self._value(trees[0], live))
+            choices = (
+                self._value(tree, live.where(c)) for tree, c in zip(trees[1:], (condition, ~condition), strict=True)
             )
-        if not valid.any():
-            return _unwrapped(ak.sum(lists, axis=1))  # any value of the right depth, as no event is live
-        positions = np.where(valid, np.cumsum(lengths) - lengths + index, 0).astype(np.intp)
-        return _unwrapped(ak.flatten(lists, axis=1)[positions])
+            return applied(np.where, condition, *map(number, choices))
+        if name == "Alt$":
+            check_arguments(name, len(trees), 2)
+            in_range: list[Any] = []
+            value = number(self._value(trees[0], replace(live, in_range=in_range)))
+            for valid in in_range:
+                value = applied(np.where, valid, value, number(self._value(trees[1], live.where(~valid))))
+            return value
+        if name in lists.DRAW_REDUCTIONS or (name in lists.REDUCTIONS and (len(trees) == 1 or name not in FUNCTIONS)):
+            check_arguments(name, len(trees), lists.DRAW_REDUCTIONS.get(name, 1))
+            live = _Live(live.hit_by(np.True_) if live.elements else live.events)
+            return self._reduced(name, [self._value(tree, live) for tree in trees], live)
+        return self._plain_call(name, [self._value(tree, live) for tree in trees], live)
+
+    def _plain_call(self, name: str, arguments: list[Any], live: _Live) -> Any:
+        if name == BRACKETS:
+            return arguments[0]
+        if name == "!" or (name == "~" and is_boolean(arguments[0])):
+            return np.logical_not(truth(arguments[0]))
+        if name in ("-", "~"):
+            return -number(arguments[0]) if name == "-" else ~integer(arguments[0])
+        if name in (INDEX, ".at"):
+            check_arguments(name, len(arguments), 2)
+            return self._element(arguments[0], arguments[1], live)
+        if name == "strstr" and len(arguments) == 2 and _are_texts(*arguments) and not arguments[1].name:
+            return containing(arguments[0].content, arguments[1].content)
+        if name in METHODS and len(arguments) == 1:
+            return METHODS[name](*_components(name, arguments[0]))
+        if name not in FUNCTIONS:
+            known = [*lists.REDUCTIONS, *lists.DRAW_REDUCTIONS, "Alt$", *FUNCTIONS, *METHODS]
+            raise InputError(f"there is no function '{name}'. {suggestion(name, known)}")
+        check_arguments(name, len(arguments), *arity(FUNCTIONS[name]))
+        return applied(FUNCTIONS[name], *map(number, arguments))
+
+    def _reduced(self, name: str, arguments: list[Any], live: _Live) -> Any:
+        values = arguments[0]
+        if isinstance(values, Opaque) and name in ("len", ".size", "Length$") and not isinstance(values.content, str):
+            values = ak.local_index(values.content) if values.content.ndim > 1 else values
+        if name in lists.DRAW_REDUCTIONS:
+            return lists.reduced_as_by_draw(name, values, *arguments[1:])
+        result = lists.reduced(lists.REDUCTIONS[name], values)
+        if lists.REDUCTIONS[name] in ("min", "max") and values.ndim == 2:
+            self.empty_lists[name] += int(np.count_nonzero(lists.are_empty(values) & live.events))
+        return result
+
+    def _element(self, owner: Any, index: Any, live: _Live) -> Any:
+        content = owner.content if isinstance(owner, Opaque) else owner
+        if not has_lists(content) or content.ndim < 2:
+            raise InputError("[...] needs a list for each event, but gets a single value. Leave it out.")
+        picked, valid = lists.elements(content, index)
+        if live.in_range is not None:
+            live.in_range.append(valid)
+        elif (bad := live.hit_by(~valid)).any():
+            event = int(bad.argmax())
+            wrong = index[event][~valid[event]][0] if has_lists(index) else np.broadcast_to(index, self.size)[event]
+            raise InputError(
+                f"the index {wrong:g} is out of range in entry {self.entry(bad)}, whose list has "
+                f"{len(content[event])} values. Indices count from 0; guard them as in len(p) > 1 && p[1] > 0 or "
+                "mother >= 0 && pdg[mother] == 443, or use Alt$(p[1], 0)."
+            )
+        return replace(owner, content=picked) if isinstance(owner, Opaque) else unwrapped(picked)
 
 
-def _branch(name: str, array: Any) -> Any:
-    content = _innermost(array)
-    if not isinstance(content, ak.types.NumpyType) or content.parameters.get("__array__"):
-        raise InputError(f"the branch '{name}' holds {array.type.content}, but a cut needs numbers")
-    array = ak.to_packed(array)  # or each step would also work on the rest of the block
-    # Lists of a fixed length would broadcast as in NumPy, across the events instead of within each.
-    return _unwrapped(ak.from_regular(array, axis=None) if array.ndim > 1 else array)
+def _are_texts(*values: Any) -> bool:
+    """Of which one at least is a branch."""
+    return all(isinstance(value, Opaque) and value.is_text for value in values) and any(value.name for value in values)
 
 
-def _innermost(array: Any) -> Any:
-    content = array.type.content
-    while isinstance(content, ak.types.ListType | ak.types.RegularType):
-        content = content.content
-    return ak.types.NumpyType("float64") if isinstance(content, ak.types.UnknownType) else content
-
-
-def _unwrapped(array: Any) -> Any:
-    """As booleans or doubles, and in NumPy if there is one value per event."""
-    array = array if array.ndim > 1 else ak.to_numpy(array)
-    return array if _is_boolean(array) else _number(array)
-
-
-def _has_lists(value: Any) -> bool:
-    return isinstance(value, ak.Array)
-
-
-def _is_boolean(value: Any) -> bool:
-    return bool(_innermost(value).primitive == "bool" if _has_lists(value) else value.dtype == bool)
-
-
-def _number(value: Any) -> Any:
-    if not _has_lists(value):
-        return value.astype(np.float64, copy=False)
-    return value if _innermost(value).primitive == "float64" else ak.values_astype(value, np.float64)
-
-
-def _truth(value: Any) -> Any:
-    return value if _is_boolean(value) else value != 0
-
-
-def _apply(function: np.ufunc, *operands: Any) -> Any:
-    try:
-        return function(*operands)
-    except ValueError:
-        raise InputError("it combines lists that differ in length within an event. Reduce each first.") from None
+def _components(method: str, vector: Any) -> list[Any]:
+    if not isinstance(vector, Opaque) or not {"fP", "fE"} <= set(getattr(vector.content, "fields", ())):
+        raise InputError(f"{method}() needs a TLorentzVector")
+    momentum = vector.content["fP"]
+    return [number(unwrapped(part)) for part in (momentum["fX"], momentum["fY"], momentum["fZ"], vector.content["fE"])]

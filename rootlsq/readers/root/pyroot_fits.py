@@ -1,13 +1,18 @@
 """The parameters of a RooFit or ROOT fit, with their errors and covariance."""
 
+import math
+from ctypes import c_double
 from dataclasses import replace
 from typing import Any
 
 from rootlsq.errors import InputError
-from rootlsq.readers.arrays.raw import Raw, floats
+from rootlsq.readers.arrays.raw import AT_LIMIT, Raw, floats
 
 _ACCURATE, _UNKNOWN = 3, -1
 _QUALITIES = {0: "was not computed", 1: "is only approximate", 2: "was forced to be positive definite"}
+# Minuit stops this many errors short of a limit that holds a parameter, at most.
+_NEAR_LIMIT = 0.1
+_IMPROVE = 1000  # TH1::Fit adds the status of option "M" in thousands; 4 says that the minimum stands
 
 
 def read_variable(variable: Any) -> Raw:
@@ -15,6 +20,10 @@ def read_variable(variable: Any) -> Raw:
     raw = Raw.unlabelled(variable.getVal())
     if not variable.InheritsFrom("RooRealVar"):
         return raw
+    if variable.hasError(False) and not variable.isConstant():
+        raw = raw.marked(
+            AT_LIMIT, _is_at_limit(variable.getVal(), variable.getError(), variable.getMin(), variable.getMax())
+        )
     if variable.hasAsymError(False):
         return raw.with_sides(-variable.getAsymErrorLo(), variable.getAsymErrorHi())
     return replace(raw, errors=floats(variable.getError())) if variable.hasError(False) else raw
@@ -24,6 +33,7 @@ def read_variables(variables: Any) -> Raw:
     """A RooArgList or a RooArgSet, labelled by the names of its variables."""
     each = [read_variable(variable) for variable in variables]
     raw = Raw(floats([one.values for one in each]), (tuple(str(variable.GetName()) for variable in variables),))
+    raw = raw.marked(AT_LIMIT, [one.mask(AT_LIMIT) for one in each])
     if all(one.errors is None for one in each):
         return raw
     errors = [0.0 if one.errors is None else one.errors for one in each]
@@ -46,11 +56,22 @@ def read_fit_result(fit: Any) -> Raw:
     """All parameters of a TFitResult. A fixed one has the error 0."""
     size = range(fit.NPar())
     raw = Raw(floats([fit.Parameter(i) for i in size]), (tuple(str(fit.ParName(i)) for i in size),))
-    raw = _judged(raw, fit.IsValid() and fit.Status() == 0, fit.Status(), fit.CovMatrixStatus())
+    raw = _judged(raw, fit.IsValid() and fit.Status() % _IMPROVE == 0, fit.Status(), fit.CovMatrixStatus())
+    raw = raw.marked(AT_LIMIT, [_is_at_limit(fit.Parameter(i), fit.ParError(i), *_limits(fit, i)) for i in size])
     # Without MINOS, both sides are the symmetric error.
     raw = raw.with_sides([abs(fit.LowerError(i)) for i in size], [fit.UpperError(i) for i in size])
     covariance = floats([[fit.CovMatrix(row, column) for column in size] for row in size])
     return replace(raw, errors=floats([fit.ParError(i) for i in size]), covariance=covariance, is_fit=True)
+
+
+def _limits(fit: Any, index: int) -> tuple[float, float]:
+    low, high = c_double(), c_double()
+    is_bound = not fit.IsParameterFixed(index) and fit.ParameterBounds(index, low, high)
+    return (low.value, high.value) if is_bound else (-math.inf, math.inf)
+
+
+def _is_at_limit(value: float, error: float, low: float, high: float) -> bool:
+    return min(value - low, high - value) <= _NEAR_LIMIT * error
 
 
 def _judged(raw: Raw, converged: bool, status: int, quality: int) -> Raw:

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rootlsq.arrays import Floats
-from rootlsq.errors import InputError
+from rootlsq.errors import InputError, listing
 from rootlsq.pyroot import import_root
 from rootlsq.readers.arrays.inline import read_array
 from rootlsq.readers.arrays.raw import Raw, floats
 from rootlsq.readers.root import bins, pyroot_fits
+from rootlsq.readers.root.containers import pyroot_members
 from rootlsq.readers.root.uproot_objects import READABLE
 
 _LISTS = ("std::vector", "std::array", "ROOT::VecOps::RVec")
@@ -39,19 +39,6 @@ def alive(source: Any) -> Any:
     if name == "TFitResultPtr" and not source.Get():
         raise InputError('the fit kept no result. Call Fit with the option "S".')
     return source
-
-
-def read_from_file(path: Path, inside: str, kind: str) -> Raw:
-    """An object that uproot cannot read."""
-    try:
-        root = import_root()
-    except ImportError:
-        raise InputError(
-            f"only ROOT itself can read a {kind}, and PyROOT is not installed. Install it "
-            "(or rootlsq's extra 'root'), or save the numbers as a histogram or a TMatrixD."
-        ) from None
-    with root.TDirectory.TContext(), root.TFile(str(path.resolve())) as file:
-        return read_pyroot_object(alive(file.Get(inside.lstrip("/"))))
 
 
 def read_pyroot_object(source: Any) -> Raw:
@@ -85,6 +72,8 @@ def read_pyroot_object(source: Any) -> Raw:
     readers = [reader for starts, reader in by_name.items() if kind.startswith(starts)]
     if not readers and isinstance(source, root.TObject):
         readers = [reader for base, reader in by_base.items() if source.InheritsFrom(base)]
+    if not readers and (members := pyroot_members(source)) is not None:
+        raise InputError(f"a {kind} holds several objects. Give one of them: {listing(name for name, _ in members)}.")
     if not readers or readers[0] is None:
         raise InputError(f"a {kind} is no source of numbers. Give {READABLE}.")
     return replace(readers[0](source), kind=kind)
@@ -136,11 +125,17 @@ def _graph(graph: Any) -> Raw:
     if graph.GetN() and graph.GetErrorYlow(0) != -1:  # as a plain TGraph answers
         getters += [graph.GetErrorYlow, graph.GetErrorYhigh]
     x, y, *sides = (floats([getter(point) for point in range(graph.GetN())]) for getter in getters)
+    parts = graph.GetNYErrors() if graph.InheritsFrom("TGraphMultiErrors") else 1
+    is_summed = parts > 1 and graph.GetSumErrorsMode() == graph.kOnlyFirst  # as ROOT's getters do not sum them
+    if is_summed:
+        each = [[[getter(point, part) for part in range(parts)] for point in range(len(x))] for getter in getters[2:]]
+        sides = list(np.linalg.norm(floats(each).reshape(2, len(x), parts), axis=2))
     if not graph.GetN():
         return Raw.unlabelled(y)
     frame = graph.GetHistogram()
     edges = floats([frame.GetBinLowEdge(number + 1) for number in range(frame.GetNbinsX() + 1)])
-    return bins.graph(x, y, sides, _axes(frame)[0], edges)
+    raw = bins.graph(x, y, sides, _axes(frame)[0], edges)
+    return raw.remark(f"its {parts} errors are added in quadrature") if is_summed else raw
 
 
 def _matrix(matrix: Any) -> Raw:

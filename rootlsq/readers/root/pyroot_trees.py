@@ -17,6 +17,15 @@ def is_tree(source: Any) -> bool:
     return name.startswith(("ROOT::RDataFrame", "ROOT::RDF::RInterface")) or isinstance(source, import_root().TTree)
 
 
+def settings(source: Any) -> dict[str, Any]:
+    """The aliases and the weight that a live tree has now, which its files may lack."""
+    if not isinstance(source, import_root().TTree):
+        return {}
+    aliases = {str(alias.GetName()): str(alias.GetTitle()) for alias in source.GetListOfAliases() or ()}
+    has_own_weight = not source.InheritsFrom("TChain") or source.TestBit(source.kGlobalWeight)
+    return {"aliases": aliases, "weight": source.GetWeight() if has_own_weight else None}
+
+
 @contextmanager
 def on_disk(source: Any, needed: Callable[[set[str]], Sequence[str]]) -> Iterator[list[Location]]:
     """The tree's own files, or a temporary copy. `needed` picks columns from those that are present."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ class Tree(ABC):
     kind: str
     entries: int
     names: Sequence[str]
+    aliases: Mapping[str, str] = MappingProxyType({})
+    weight = 1.0  # of every entry
 
     @abstractmethod
     def text_columns(self) -> list[str]: ...
@@ -46,7 +49,7 @@ class Tree(ABC):
     def require(self, names: Sequence[str]) -> None:
         for name in names:
             if name not in self.names:
-                raise InputError(f"there is no branch '{name}'. {suggestion(name, self.names)}")
+                raise InputError(f"there is no branch '{name}'. {suggestion(name, [*self.names, *self.aliases])}")
             if (length := self._length(name)) != self.entries:
                 raise InputError(
                     f"the branch '{name}' has {length} entries but the tree has {self.entries}. "
@@ -131,10 +134,14 @@ def is_uproot_tree(source: object) -> bool:
 class FileTree(Tree):
     """A TTree or an RNTuple through uproot. Branches are fetched by name, never as expressions."""
 
-    def __init__(self, tree: Any) -> None:
+    def __init__(self, tree: Any, aliases: Mapping[str, str] | None = None, weight: float | None = None) -> None:
         self.tree, self.kind, self.entries = tree, tree.classname, int(tree.num_entries)
         self.branches = _spellings(tree)
         self.names = list(self.branches)
+        stored = tree.all_members if hasattr(tree, "all_members") and hasattr(tree, "aliases") else {}
+        self.aliases = {alias.member("fName"): alias.member("fTitle") for alias in stored.get("fAliases") or ()}
+        self.aliases |= aliases or {}
+        self.weight = float(stored.get("fWeight", 1) if weight is None else weight)
 
     def text_columns(self) -> list[str]:
         words = ("string", "char", "int8_t[")

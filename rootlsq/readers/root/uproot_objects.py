@@ -29,7 +29,7 @@ def read_uproot_object(source: Any) -> Raw:
 
 def needs_root(kind: str) -> bool:
     """Whether objects of this class hold numbers that only ROOT itself can read."""
-    return kind.startswith(("Roo", "TFitResult", "TMatrixTSym<float>", "TGraphMultiErrors"))
+    return kind.startswith(("Roo", "TFitResult", "TMatrixTSym<float>", "TGraphMultiErrors", "TCanvas", "TPad"))
 
 
 def _reader(source: Any, kind: str) -> Callable[[Any], Raw] | None:
@@ -52,7 +52,7 @@ def _reader(source: Any, kind: str) -> Callable[[Any], Raw] | None:
 def _axis_labels(axis: Any) -> list[str]:
     """The labels are stored in the order in which they were set, each with the number of its bin."""
     labels = [""] * axis.member("fNbins")
-    stored = list(axis.member("fLabels") or ())
+    stored = list(axis.member("fLabels", none_if_missing=True) or ())  # Geant4 writes axes without
     numbers = [label.member("@fUniqueID") for label in stored]
     if not any(numbers):  # old versions of uproot write the labels in bin order, without numbers
         numbers = list(range(1, len(stored) + 1))

@@ -89,6 +89,8 @@ class Columns:
         cells = [(line.number, line.cell(self.names.index(name))) for line in self.lines]
         numbers = [(line, "nan" if not text or is_dash(text) else text) for line, text in cells]
         is_code = any(re.fullmatch(r"0\d+", text) for _, text in cells)
+        if name == self.names[0]:  # labels keep their spelling
+            is_code |= not all(re.fullmatch(r"-?\d+", text) for _, text in cells)
         if is_code or not all(looks_numeric(text) for _, text in numbers):
             return tuple(text for _, text in cells)
         self._cells(name)

@@ -33,13 +33,14 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
     return replace(sheet, lines=[line.uncommented() if line.marker and is_row(line) else line for line in sheet.lines])
 
 
-def is_note(line: Line, request: Request) -> bool:
+def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
     """A sentence, or a line of units. A few words could be a label whose numbers are missing."""
     if any(cell in request.known_labels() or re.match(r"\W?\d", cell) for cell in line.cells[1:]) or line.numeric[0]:
         return False
     text = " ".join(filter(None, line.cells))
     is_units = all(re.fullmatch(r"|%|[(\[].*[)\]]", cell) for cell in line.cells)
     is_prose = bool(re.search(r":(\s|$)|^\*", text)) or len(text.split()) > 3
+    is_prose &= len(line.cells) == 1 or sheet.width - len(line.cells) not in (0, 1)
     return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))
 
 

@@ -29,15 +29,14 @@ def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     """Under the delimiter that fits best."""
     sheet = max(sheets, key=lambda sheet: _fit(sheet.lines, request))
     known = {label.casefold() for label in request.known_labels()}
-    start = _first_row(sheet.lines, known, request)
-    above = sheet.lines[:start]
-    body = [line for line in sheet.lines[start:] if not line.marker and not is_note(line, request)]
+    start = _first_row(sheet, known, request)
+    body = [line for line in sheet.lines[start:] if not line.marker and not is_note(line, sheet, request)]
     top: Line | None
     # Labels may be codes such as 0, 1 and 200. Then only the empty corner tells them from data.
     if len(body) > 1 and body[0].indent() > body[1].indent() and "column_names" not in request:
         top, header = body[0], body[0].cells
     else:
-        top, header = _header(above, body, known, request)
+        top, header = _header(sheet, sheet.lines[:start], body, known, request)
     body = [line for line in body if line is not top and line.cells != header and not request.ignores(line.cells[0])]
     if not body:
         raise InputError("the table is empty: it has no line below its header")
@@ -76,9 +75,10 @@ def _fit(lines: Sequence[Line], request: Request) -> tuple[int, int, int]:
     return len(tidy), len({len(line.cells) for line in rows}) == 1 and any(line.has_numbers() for line in tidy), 0
 
 
-def _first_row(lines: Sequence[Line], known: set[str], request: Request) -> int:
+def _first_row(sheet: Sheet, known: set[str], request: Request) -> int:
     """A title may hold a number too, but is not followed by numbers, or else stands above a line of labels."""
-    plain = [index for index, line in enumerate(lines) if not line.marker and not is_note(line, request)]
+    lines = sheet.lines
+    plain = [index for index, line in enumerate(lines) if not line.marker and not is_note(line, sheet, request)]
     for index, following in zip(plain, [*plain[1:], *plain[-1:]], strict=True):
         line, below = lines[index], lines[following]
         is_title = (
@@ -89,11 +89,11 @@ def _first_row(lines: Sequence[Line], known: set[str], request: Request) -> int:
     raise InputError("no line holds a number. Check the file, or give its 'delimiter'.")
 
 
-def _header(above: Sequence[Line], body: Sequence[Line], known: set[str], request: Request) -> _Header:
+def _header(sheet: Sheet, above: Sequence[Line], body: Sequence[Line], known: set[str], request: Request) -> _Header:
     """Known labels make a line the header wherever it stands. Else it is the nearest line that can be one."""
     widest, numbers = max(len(line.cells) for line in body), max(sum(line.numeric) for line in body)
     has_side = widest > numbers
-    plain = [line for line in reversed(above) if not line.marker and not is_note(line, request)]
+    plain = [line for line in reversed(above) if not line.marker and not is_note(line, sheet, request)]
     comments = [line for line in reversed(above) if line not in plain]
 
     def fits(line: Line) -> bool:  # the corner may be missing

@@ -53,6 +53,11 @@ class Sheet:
     delimiter: str
     warnings: tuple[str, ...] = ()
 
+    @cached_property
+    def width(self) -> int:
+        """The most cells in a line of numbers."""
+        return max((len(line.cells) for line in self.lines if line.has_numbers()), default=0)
+
     @classmethod
     def of(cls, rows: Iterable[tuple[int, str, list[str]]], delimiter: str) -> "Sheet":
         """From the number, the comment marker and the cells of each row."""

@@ -96,7 +96,7 @@ def _header_index(sheet: Sheet, wanted: Sequence[str]) -> int | None:
 def _below(sheet: Sheet, index: int, request: Request) -> Layout:
     header, body, others = sheet.lines[index].cells, [], sheet.lines[:index]
     for line in sheet.lines[index + 1 :]:
-        if line.marker or ((len(line.cells) != len(header) or not line.cells[0]) and is_note(line, request)):
+        if line.marker or ((len(line.cells) != len(header) or not line.cells[0]) and is_note(line, sheet, request)):
             others.append(line)
         elif line.cells != header and not request.ignores(line.cells[line.indent()]):
             body.append(line)

@@ -11,11 +11,10 @@ from typing import Any
 import click
 
 import rootlsq
-from rootlsq.cli.common import PATH, Command, label_option
+from rootlsq.cli.common import PATH, Command, dask_client, label_option
 from rootlsq.cli.output import show
-from rootlsq.cli.toys import run_study, toy_options
+from rootlsq.cli.toys import conclude, folder_of, toy_options
 from rootlsq.decoding import read_text
-from rootlsq.writers.plots.scans import scan_panels
 
 PAPER = Path(__file__).resolve().parents[1] / "data" / "d0_mixing.toml"
 FLAVOUR_TAGS = {"Kpi", "Kpi_Kpi"}  # every other mode holds a CP or a semileptonic tag
@@ -39,20 +38,29 @@ def with_more_tags(file: Path) -> rootlsq.Analysis | None:
 @click.argument("file", type=PATH, default=PAPER)
 @toy_options
 @label_option("Toy MC")
-def main(file: Path, **options: Any) -> None:
-    analysis = rootlsq.load(file)
-    output = run_study(analysis, **options)
-    if options["job"][0]:  # the rest needs no toys, so the first job does it
+def main(file: Path, output: Path | None, no_plots: bool, scheduler: str | None, label: str, **running: Any) -> None:
+    analysis, output = rootlsq.load(file), output or folder_of(running["job"])
+    with dask_client(scheduler) as client:
+        toys = rootlsq.run_toys(analysis, output=output, executor=client, **running)
+    conclude(toys.summary, output, no_plots, label)
+    if running["job"][0]:  # the rest needs no toys, so the first job does it
         return
+
     result = rootlsq.fit(analysis)
     rootlsq.save_results(result, output, formats=["json", "tables"])
-    reports = ["", result]
+    show(f"\n{result}")
+
     if doubled := with_more_tags(file):
         scans = [rootlsq.scan(doubled.expected(), name) for name in SCANNED]
-        figures = {} if options["no_plots"] else {"sensitivity": scan_panels(scans, label=options["label"])}
+        figures = {}
+        if not no_plots:
+            from rootlsq.plot import scan_panels  # matplotlib is slow to load
+
+            figures["sensitivity"] = scan_panels(scans, label=label)
         rootlsq.save_results(scans, output, formats=["json"], drawings=figures)
-        reports += ["\nSensitivity, on the expected data with CP and semileptonic tags doubled", *scans]
-    show("\n".join(map(str, reports)))
+        show("\nSensitivity, on the expected data with CP and semileptonic tags doubled")
+        for scan in scans:
+            show(str(scan))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from rootlsq.cli import common
 from rootlsq.cli.common import PATH, Command, label_option
 from rootlsq.cli.output import RESULTS, hand_over
 from rootlsq.errors import ConvergenceError
+from rootlsq.writers.result_sets import tell_of_stale
 
 
 def _job(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, int]:
@@ -29,29 +30,26 @@ toy_options = common.options(
 )
 
 
-def run_study(
-    analysis: rootlsq.Analysis,
-    output: Path | None,
-    no_plots: bool,
-    scheduler: str | None,
-    label: str,
-    **run: Any,
-) -> Path:
-    """Do what `toy_options` ask for, and give the output folder."""
-    part, parts = run["job"]
-    output = output or (RESULTS if parts == 1 else RESULTS / f"job_{part}")
-    with common.dask_client(scheduler) as client:
-        summary = rootlsq.run_toys(analysis, output=output, executor=client, **run).summary
+def folder_of(job: tuple[int, int]) -> Path:
+    return RESULTS if job[1] == 1 else RESULTS / f"job_{job[0]}"
+
+
+def conclude(summary: rootlsq.ToySummary, output: Path, no_plots: bool, label: str) -> None:
+    """Draw the pulls and print the summary."""
+    if no_plots:
+        tell_of_stale([path for path in (output / "pulls.pdf", output / "pulls.png") if path.exists()])
     hand_over([summary], None if no_plots else output, label=label, formats=["figures"])
     if not summary.converged:
         raise ConvergenceError(f"no toy converged; {output / 'toys.root'} has the status of each")
-    return output
 
 
 @click.command(cls=Command)
 @click.argument("file", type=PATH)
 @toy_options
 @label_option("Toy MC")
-def toys(file: Path, **options: Any) -> None:
+def toys(file: Path, output: Path | None, no_plots: bool, scheduler: str | None, label: str, **running: Any) -> None:
     """Generate and fit toys; write toys.root, summary.json and the pull figure."""
-    run_study(rootlsq.load(file), **options)
+    analysis, output = rootlsq.load(file), output or folder_of(running["job"])
+    with common.dask_client(scheduler) as client:
+        summary = rootlsq.run_toys(analysis, output=output, executor=client, **running).summary
+    conclude(summary, output, no_plots, label)

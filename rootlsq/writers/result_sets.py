@@ -23,7 +23,6 @@ _ENDINGS = {"root": (".root",), "tables": (".tex",), "figures": (".pdf", ".png")
 # Version 0.1 kept no list of a set's files. It wrote these, and for a scan some that are named after it.
 _UNLISTED = {
     "fit": ["fit.root", "results.tex", "correlation.p*", "budget.p*", "observables.p*", "hepdata/submission.*"],
-    "summary": ["pulls.p*"],
 }
 
 
@@ -63,7 +62,7 @@ def write_sets(
         edited = replace_sets(stage, renewals)
 
     written = list(dict.fromkeys(folder / path.relative_to(stage) for renewal in renewals for path in renewal.staged))
-    _tell_of_stale({*unlisted, *edited} - set(written))
+    tell_of_stale({*unlisted, *edited} - set(written))
     for head in others:
         notice(f"{head} is another result than the one whose figures or tables now lie beside it")
     return written
@@ -77,15 +76,13 @@ def protect_measured(folder: Path | None, kind: str, *names: str) -> None:
 
 def withdraw(folder: Path, kind: str) -> None:
     """Remove the set of a result that is about to be outdated."""
-    files = FileSet(folder, stem_of(kind))
-    unlisted = _unlisted(files)
     with staging(folder) as stage:
-        _tell_of_stale({*unlisted, *replace_sets(stage, [Renewal(files, [])])})
+        replace_sets(stage, [Renewal(FileSet(folder, stem_of(kind)), [])])
 
 
-def _tell_of_stale(paths: Collection[Path]) -> None:
+def tell_of_stale(paths: Collection[Path]) -> None:
     if paths:
-        notice(f"these files are of an earlier result, and may hold your edits, so stay: {listing(sorted(paths), 20)}")
+        notice(f"these files are of an earlier result, and stay as they may be edited: {listing(sorted(paths), 20)}")
 
 
 def _refuse_measured(files: FileSet) -> None:

@@ -206,6 +206,18 @@ def test_parts_are_checked(parts, paper, average, tmp_path, reference):
         rootlsq.load_toys(tmp_path / "foreign.root")
 
 
+def test_an_edited_description_of_the_toys_is_refused(parts, tmp_path):
+    with uproot.open(parts[0]) as file:
+        info = json.loads(file["runs"]["info"].array(library="np")[0])
+    for entries in ([], [json.dumps(info | {"displays": {}})], [json.dumps(info | {"seed": "one"})]):
+        with uproot.recreate(tmp_path / "edited.root") as file:
+            tree = file.mktree("runs", {"info": "string"})
+            if entries:
+                tree.extend({"info": entries})
+        with pytest.raises(rootlsq.InputError, match=r"edited\.root.*finished file"):
+            rootlsq.load_toys(tmp_path / "edited.root")
+
+
 def test_parts_merge_with_hadd(root, parts, command, tmp_path, average, reference):
     hadd = [Path(str(root.gROOT.GetBinDir())) / "hadd", "-f", tmp_path / "merged.root"]
     subprocess.run([*hadd, *parts], check=True, capture_output=True)

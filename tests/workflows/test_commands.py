@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -111,6 +112,17 @@ def test_the_main_job(top, tmp_path):
     assert_allclose(
         np.degrees([delta.upper - delta.best, delta.best - delta.lower]), [8.3, 9.4], atol=0.2
     )  # the paper's
+
+
+def test_pulls_that_no_list_names_are_said_to_be_stale(command, tmp_path):
+    (tmp_path / "a.toml").write_text(SMALL)
+    (tmp_path / "pulls.pdf").write_text("earlier")
+    assert "earlier result" in command("toys", "a.toml", "-n", 5, "--no-plots", "--output", ".").stderr
+
+
+def test_the_main_job_uses_neither_readers_nor_writers(top):
+    used = set(re.findall(r"\brootlsq\.(\w+)", (top / "scripts" / "run_toys.py").read_text()))
+    assert used <= {*rootlsq.__all__, "plot", "cli", "decoding"}
 
 
 def test_the_main_job_takes_another_analysis(top, tmp_path):

@@ -31,7 +31,10 @@ def read_runs(path: Path) -> list[RunInfo]:
             contents = [json.loads(text) for text in tree["info"].array(library="np")]
             for content in contents:
                 check_format(content)
-            return [revived(RunInfo, content) for content in contents]
+            runs = [revived(RunInfo, content) for content in contents]
+            if not runs or any(run.branches.keys() != run.displays.keys() for run in runs):
+                raise InputError("its tree 'runs' does not describe the toys.")
+            return runs
     except InputError as error:
         raise InputError(f"{error} (Expected a finished file of `rootlsq toys`.)") from None
 

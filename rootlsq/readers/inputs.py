@@ -183,7 +183,7 @@ class Inputs:
 
     def _read_pyroot(self, source: Any, request: Request) -> Raw:
         if not pyroot_trees.is_tree(source):
-            return pyroot_objects.read_pyroot_object(source)
+            return pyroot_objects.read_pyroot_object(source, request.known_labels())
         tally = self._tally(request) if "count" in request else None
         settings = pyroot_trees.settings(source)
         keyed = [name for key in TABLE_KEYS if key in request for name in request.columns(key)]

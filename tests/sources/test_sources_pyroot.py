@@ -25,16 +25,6 @@ def assert_same(one, other):
         np.testing.assert_allclose(one.errors, other.errors)
 
 
-@pytest.fixture
-def saved(root, tmp_path):
-    def save(thing):
-        with root.TFile(str(tmp_path / "saved.root"), "RECREATE") as file:
-            file.WriteObject(thing, "thing")
-        return "saved.root:thing"
-
-    return save
-
-
 @pytest.mark.parametrize(
     ("source", "keys"),
     [

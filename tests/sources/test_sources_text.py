@@ -11,15 +11,6 @@ MODES = Axis("mode", ("a", "b"), complete=True, default=("a", "b"))
 SQUARE = {"vector": MODES, "matrix": (MODES, MODES)}
 
 
-@pytest.fixture
-def read_table(read, tmp_path):
-    def read_table(text, shapes=None, **keys):
-        (tmp_path / "table.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read("table.csv", shapes, **keys)
-
-    return read_table
-
-
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
 def test_encodings_and_line_ends(tmp_path, encoding, mark):

@@ -7,7 +7,7 @@ import numpy as np
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.labelled import Labelled
-from rootlsq.readers.arrays.raw import AT_LIMIT, BARE, PERCENT, Raw, floats
+from rootlsq.readers.arrays.raw import BARE, PERCENT, Raw, floats
 from rootlsq.readers.arrays.request import Request
 
 POISSON = "so yields are Poisson and all else is exact"
@@ -28,11 +28,7 @@ def finish(raw: Raw, request: Request, origin: str) -> Labelled:
     if not request.holds_errors:
         judged = _judge_errors(raw)
         raw = judged if request.uses_errors else replace(judged, warnings=raw.warnings)
-    if raw.mask(AT_LIMIT).any():
-        raw = raw.warn(
-            f"the value{_places(raw, raw.mask(AT_LIMIT))} lies at the end of its range in the fit that it comes from, "
-            "so neither it nor its error can be trusted. Repeat that fit with a wider range"
-        )
+    doubts = [mark for mark in raw.marks if mark not in (BARE, PERCENT) and raw.mask(mark).any()]
     return Labelled(
         values=raw.values,
         labels=tuple(labels or () for labels in raw.labels),
@@ -46,7 +42,7 @@ def finish(raw: Raw, request: Request, origin: str) -> Labelled:
         is_fit=raw.is_fit,
         origin=origin,
         remarks=(*raw.remarks, *map(str, request.left)),
-        warnings=raw.warnings,
+        warnings=(*raw.warnings, *(raw.error_warnings if request.uses_errors else ()), *doubts),
     )
 
 

@@ -11,8 +11,8 @@ from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError
 
 Labels: TypeAlias = tuple[str, ...]
-# What single entries can be marked as. A mark follows its entry through every selection.
-BARE, PERCENT, AT_LIMIT = "without an error", "written in percent", "at a limit of its fit"
+# A mark follows its entries through every selection. Any other than these is a warning, given if they are used.
+BARE, PERCENT = "without an error", "written in percent"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Raw:
     undefined: str = ""  # what a NaN stands for, where the reader put it there
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    error_warnings: tuple[str, ...] = ()  # given only if the errors are used
 
     @classmethod
     def unlabelled(cls, values: object) -> Self:
@@ -53,6 +54,17 @@ class Raw:
 
     def mask(self, mark: str) -> Mask:
         return np.asarray(self.marks.get(mark, np.zeros(self.values.shape)) != 0)
+
+    def at_limit(self, names: Sequence[str], where: Sequence[bool]) -> Self:
+        """With a warning on each result of a fit that lies at the end of its range."""
+        raw = self
+        for index in np.flatnonzero(where).tolist():
+            warning = (
+                f"'{names[index]}' lies at a limit of its range in the fit that it comes from, so neither it nor "
+                "its error can be trusted. Repeat that fit with a wider range"
+            )
+            raw = raw.marked(warning, np.arange(len(names)).reshape(self.values.shape) == index)
+        return raw
 
     def with_sides(self, minus: object, plus: object) -> Self:
         """With asymmetric errors, and their mean as the symmetric ones."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rootlsq.errors import InputError, listing
-from rootlsq.readers.arrays.raw import AT_LIMIT, Raw, floats
+from rootlsq.readers.arrays.raw import Raw, floats
 from rootlsq.readers.arrays.request import Request
 from rootlsq.results.fit import FitResult
 
@@ -34,4 +34,4 @@ def read_fit(result: object, request: Request) -> Raw:
     raw = replace(raw, errors=errors, covariance=floats(covariance), is_fit=True)
     if result.expected:
         raw = raw.warn("this is a fit of the expected data, not of the measured ones")
-    return raw.marked(AT_LIMIT, [estimate.at_bound for estimate in estimates.values()])
+    return raw.at_limit(list(estimates), [estimate.at_bound for estimate in estimates.values()])

@@ -15,7 +15,7 @@ class Unused:
     remedy: str = ""  # how to use it; given only if it may change the result
 
     def __str__(self) -> str:
-        return f"{self.what} is not used"
+        return f"not used: {self.what}"
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Ledger:
             if (source, name) not in self._taken:
                 groups.setdefault((source, part.remedy), []).append(part)
         return [
-            f"{source}: {' and '.join(part.what for part in parts)} {'are' if parts[1:] else 'is'} not used. "
+            f"{source}: not used: {', '.join(part.what for part in parts)}. "
             f"{remedy}, or else add ignore = {as_toml([part.name for part in parts])}"
             for (source, remedy), parts in groups.items()
         ]

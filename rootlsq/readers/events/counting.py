@@ -124,7 +124,7 @@ class Tally:
         ):
             self.remarks[f"the tree's own weight is {weight:g}"] = None
             return weight
-        self.request.leave("weight", f"the tree's own weight, {weight:g},", f"To apply it, put {WEIGHT} into 'weight'")
+        self.request.leave("weight", f"the tree's own weight, {weight:g}", f"To apply it, put {WEIGHT} into 'weight'")
         return 1.0
 
     def _add_chunk(self, chunk: Chunk, common: float) -> None:

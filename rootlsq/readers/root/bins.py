@@ -45,7 +45,9 @@ def histogram(values: Floats, variances: Floats | None, axes: Axes, flow: float,
         if plain.all():
             raw = raw.without_errors(f"the errors are just sqrt(content), {POISSON}")
         elif (plain & (values > 1)).any():
-            raw = raw.warn("some errors are sqrt(content) and others are not: was SetBinError left out?")
+            raw = replace(
+                raw, error_warnings=("some errors are sqrt(content) and others are not: was SetBinError left out?",)
+            )
     else:
         raw = raw.remark(f"no errors are stored (no Sumw2), {POISSON}")
     if kind.startswith("TH") and (np.abs(values) == _CEILINGS.get(kind[-1], np.nan)).any():

@@ -29,5 +29,7 @@ def read_hist(histogram: Any) -> Raw:
         return replace(bins.profile(values, errors, entries, axes, flow), kind="hist profile")
     raw = bins.histogram(values, None if variances is None else floats(variances), axes, flow, "hist")
     if variances is None:
-        raw = raw.warn("the histogram has weights but not their errors: create it with Weight storage")
+        raw = replace(
+            raw, error_warnings=("the histogram has weights but not their errors: create it with Weight storage",)
+        )
     return replace(raw, kind="hist histogram")

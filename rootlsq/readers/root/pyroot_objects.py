@@ -1,6 +1,7 @@
 """Live PyROOT objects, read with ROOT's own getters and copied at once."""
 
 from collections.abc import Callable
+from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from typing import Any
 
@@ -41,8 +42,8 @@ def alive(source: Any) -> Any:
     return source
 
 
-def read_pyroot_object(source: Any) -> Raw:
-    """Anything from PyROOT but a tree."""
+def read_pyroot_object(source: Any, wanted: AbstractSet[str] = frozenset()) -> Raw:
+    """Anything from PyROOT but a tree. `wanted` are the labels that are asked for."""
     root = import_root()
     kind = _class_name(source)
     if kind.startswith("ROOT::RDF::RResultPtr"):
@@ -51,7 +52,7 @@ def read_pyroot_object(source: Any) -> Raw:
     if kind == "ROOT::RNTuple":
         raise InputError('give an RNTuple as "file.root:name", or as an RDataFrame')
     if kind == "TFitResultPtr":
-        return read_pyroot_object(source.Get())
+        return read_pyroot_object(source.Get(), wanted)
     by_name: dict[tuple[str, ...], Callable[[Any], Raw] | None] = {
         ("TH2Poly", "TProfile2Poly"): None,
         ("TProfile",): _profile,
@@ -59,7 +60,7 @@ def read_pyroot_object(source: Any) -> Raw:
         ("TVectorT",): lambda vector: Raw.unlabelled([vector(i) for i in range(vector.GetLwb(), vector.GetUpb() + 1)]),
         ("TParameter",): lambda parameter: read_array(parameter.GetVal()),
         _LISTS: lambda vector: read_array(_listed(vector)),
-        ("TFitResult", "ROOT::Fit::FitResult"): pyroot_fits.read_fit_result,
+        ("TFitResult", "ROOT::Fit::FitResult"): lambda fit: pyroot_fits.read_fit_result(fit, wanted),
     }
     by_base: dict[str, Callable[[Any], Raw]] = {
         "TH1": _histogram,

@@ -55,7 +55,8 @@ def _own_files(tree: Any) -> list[Location]:
             raise InputError("the TChain has no files. Check the pattern that was given to Add().")
     else:
         file = tree.GetCurrentFile()
-        if not file or file.IsWritable() or file.ClassName() != "TFile":
+        # A new tree belongs to whichever file is open, which may hold another of its name.
+        if not file or file.IsWritable() or file.ClassName() != "TFile" or not tree.GetZipBytes():
             return []
         inside = f"{tree.GetDirectory().GetPath().rpartition(':/')[2]}/{tree.GetName()}"
         # The tree may be an older cycle, and its path may by now lead to another file.

@@ -33,13 +33,13 @@ def read_stored(file: Location, request: Request, read_uproot: Callable[[Any], R
             if key.fClassName.startswith(("TTree", "TNtuple", "ROOT::")):
                 raise
             raw = None
-        raw = raw or _read_with_root(file, found)
+        raw = raw or _read_with_root(file, found, request)
     if key.fCycle > 1:
         raw = raw.remark(f"cycle {key.fCycle}")
     if found.older and key.fClassName.startswith(_NEVER_MERGED):
         request.leave(
             "cycles",
-            f"what its {found.older} older cycle{'s hold' if found.older > 1 else ' holds'}",
+            f"all but the last of its {found.older + 1} cycles",
             f"hadd does not add up a {key.fClassName}, but keeps a cycle for each job: use a histogram for that. "
             f'If the newest is all, name it as "{file};{key.fCycle}"',
         )
@@ -48,7 +48,7 @@ def read_stored(file: Location, request: Request, read_uproot: Callable[[Any], R
     return raw
 
 
-def _read_with_root(file: Location, found: Found) -> Raw:
+def _read_with_root(file: Location, found: Found, request: Request) -> Raw:
     try:
         root = import_root()
     except ImportError:
@@ -58,4 +58,4 @@ def _read_with_root(file: Location, found: Found) -> Raw:
         ) from None
     with root.TDirectory.TContext(), root.TFile(str(file.path.resolve())) as opened:
         top = alive(opened.Get(found.key.object_path.lstrip("/")))
-        return read_pyroot_object(member(top, found.within, pyroot_members))
+        return read_pyroot_object(member(top, found.within, pyroot_members), request.known_labels())

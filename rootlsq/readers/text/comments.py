@@ -18,7 +18,7 @@ _SYMBOL = re.compile(
 def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
     """Lines that only look like comments, as they start with a label such as "#pi^{+}"."""
     named = {name for key in TABLE_KEYS for name in request.columns(key)} | request.known_labels()
-    has_rows = any(line.has_numbers() for line in sheet.lines)
+    has_rows = any(line.has_numbers() or (line.marker and line.uncommented().cells[0] in named) for line in sheet.lines)
 
     def is_row(line: Line) -> bool:
         if line.uncommented().cells[0] in named:
@@ -40,7 +40,7 @@ def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
     text = " ".join(filter(None, line.cells))
     is_units = all(re.fullmatch(r"|%|[(\[].*[)\]]", cell) for cell in line.cells)
     is_prose = bool(re.search(r":(\s|$)|^\*", text)) or len(text.split()) > 3
-    is_prose &= len(line.cells) == 1 or sheet.width - len(line.cells) not in (0, 1)
+    is_prose &= len(line.cells) == 1 or line.cells[0].endswith(":") or sheet.width - len(line.cells) not in (0, 1)
     return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))
 
 
@@ -63,7 +63,7 @@ def note_left_out(others: Sequence[Line], body: Sequence[Line], request: Request
         what = f"line {line.number}" + f" ('{line.marker}{label}')" * bool(label)
         if not line.marker:
             is_row = len(line.cells) == len(body[0].cells) and (len(columns) > 1 or label in request.known_labels())
-            request.leave(label or what, f"{what}, above the header,", "Move it below the header" * is_row)
+            request.leave(label or what, f"{what}, above the header", "Move it below the header" * is_row)
             continue
         # A set of labels that the analysis knows shows by itself what is missing.
         is_plain = line.marker.endswith(" ") and not line.marker.startswith("/")

@@ -65,9 +65,9 @@ def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:
             return replace(raw, labels=(top, top))
         if layout.is_apart and top != order and set(top) == set(request.matrix[0].default or ()):
             return replace(raw, labels=(top, top)).warn("the rows have no labels, and are taken in the header's order")
-    if top or (side and raw.values.shape[1] == 1) or any(key in request for key in ("names", "column_names")):
+    if (side if raw.values.shape[1] == 1 else top) or any(key in request for key in ("names", "column_names")):
         return raw
-    for line in layout.others:
+    for line in [*layout.others, Line(layout.body[0].number - 1, layout.header, 0)]:
         labels = labels_in(line, {label.casefold() for label in order})
         if list(labels := tuple(dict.fromkeys(_in_known_case(labels, order)))) != [x for x in order if x in labels]:
             what = f"the order {listing(labels)} of line {line.number}"

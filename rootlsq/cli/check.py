@@ -18,7 +18,6 @@ from rootlsq.writers.understanding import understanding
 def check(file: Path) -> None:
     """Read everything and show what was understood."""
     problem = problem_of(rootlsq.load(file))
-    reading = problem.reading
-    show(understanding(problem.model, reading.arrays, reading.error_rules, reading.warnings).text())
+    show(understanding(problem).text())
     if cause := unusable_start(problem.model):
         raise InputError(f"{file}: {cause}")

@@ -41,6 +41,7 @@ class CurvePlan:
     span: tuple[float, float]
     formula: Node
     components: Mapping[str, Node]
+    component_displays: Mapping[str, Display]
     points: Mapping[str, PointPlan]
 
 
@@ -54,10 +55,9 @@ def curves_of(
         x, rows, rough = _sampled(plan, minimum)
         data = {label: _datum(label, point, result, minimum) for label, point in plan.points.items()}
         points = {label: _point(plan.points[label], datum, minimum) for label, datum in data.items() if datum}
+        axes = (plan.variable, plan.x_display, plan.y_display, plan.log)
         components = dict(zip(plan.components, rows[2:], strict=True))
-        curves[name] = Curve(
-            plan.variable, plan.x_display, plan.y_display, plan.log, x, rows[0], rows[1], components, points
-        )
+        curves[name] = Curve(*axes, x, rows[0], rows[1], components, plan.component_displays, points)
         lost = [label for label, point in points.items() if not math.isfinite(point.value + point.minus + point.plus)]
         lost += [label for label, point in plan.points.items() if point.corrected and label not in points]
         warnings += [f"curves.{name}: the point {listing(lost)} has no finite value or error"] * bool(lost)

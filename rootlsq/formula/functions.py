@@ -1,4 +1,4 @@
-"""The built-in functions of formulas and cuts, under their plain and their ROOT names."""
+"""The built-in functions of formulas, under their plain and their ROOT names."""
 
 import numpy as np
 

@@ -14,6 +14,7 @@ SPARE_ROWS = 1 + DEEPEST  # at the end of x: for a variable that is left open, a
 _ROUNDING = 1e-15  # of the terms of a difference; a cutoff that a user means is larger
 _NEAR = 1e-5  # of the range. Nearer to an end, a difference is better known from its slope than by subtraction.
 _NEAREST = 1e-90  # of the range: beyond the reach of every rule
+_LEAST_POWER = 1e-3  # b of x^(b - 1); below it nearly all of the integral would be extrapolated
 _NOTHING = 1e-70  # keeps the extrapolation finite where the integrand is 0
 _CANCELLING = (total, np.add, np.subtract, np.log, np.sin, np.cos, np.tan)  # can be 0 though no operand is
 
@@ -123,6 +124,7 @@ class Integral:
         last: Any = Term(graph, graph.node(WeightedSum(abscissae, 0), values))
         before: Any = Term(graph, graph.node(WeightedSum(abscissae, 1), values))
         fall = np.log(np.hypot(before, 2 * _NOTHING)) - np.log(np.hypot(last, _NOTHING))
-        # For an integrand that diverges, abs() leaves a sum that changes with the rule, which gets it refused.
-        rest = last * PROBE_GAP / abs(fall)
+        # For an integrand that diverges, this leaves a sum that changes with the rule, which gets it refused.
+        power = abs(fall) / PROBE_GAP
+        rest = last * 2 / (power + _LEAST_POWER + abs(power - _LEAST_POWER))  # over the larger of the two
         return graph.node(WeightedSum(abscissae), graph.add((values, rest.node)))

@@ -16,6 +16,18 @@ from rootlsq.formula.members import families, label_value, member, split_member
 from rootlsq.formula.syntax import Call, Chain, Name, Number, Tree, children
 
 Body: TypeAlias = Tree | PythonFormula
+TOO_LONG = f"written out for all labels, the formulas pass the limit of {MAX_NODES:,} operations"
+
+
+def written_size(tree: Tree, indices: Indices) -> int:
+    """The number of operations once its sums are written out."""
+    match tree:
+        case Call("[]"):
+            return 1
+        case Call("sum", (term, *over)) if all(isinstance(n, Name) and n.name in indices.labels for n in over):
+            terms = math.prod(len(indices.labels[n.name]) for n in over if isinstance(n, Name))
+            return terms * written_size(term, indices)
+    return 1 + sum(written_size(child, indices) for child in children(tree))
 
 
 class Resolver:
@@ -33,9 +45,8 @@ class Resolver:
         formula, binding = (formula.value, formula.binding) if isinstance(formula, Bound) else (formula, {})
         if isinstance(formula, str):
             tree = parse(formula)
-            members = math.prod(len(self.indices.labels[index]) for index in binding)
-            if self.indices.labels and members * self._size(tree) > MAX_NODES:
-                raise InputError(f"written out for all labels, it passes the limit of {MAX_NODES:,} operations")
+            if self.indices.labels and written_size(tree, self.indices) > MAX_NODES:
+                raise InputError(TOO_LONG)
             return self._tree(tree, binding, arguments)
         if isinstance(formula, Real) and not isinstance(formula, bool):
             return Number(float(formula))
@@ -73,15 +84,6 @@ class Resolver:
             return None
         labels = [other[len(family) + 1 : -1] for other in self.families[family]]
         return f"'{family}' has no member '{name}'. {suggestion(inside, labels)}{self.indices.hint(inside)}"
-
-    def _size(self, tree: Tree) -> int:
-        if isinstance(tree, Call) and tree.name == MEMBER:
-            return 1
-        if isinstance(tree, Call) and self._is_sum(tree):
-            return math.prod(len(self.indices.labels[index]) for index in self._summed(tree)) * self._size(
-                tree.arguments[0]
-            )
-        return 1 + sum(map(self._size, children(tree)))
 
     def _is_sum(self, call: Call) -> bool:
         return call.name == "sum" and "sum" not in self._functions

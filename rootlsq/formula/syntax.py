@@ -39,7 +39,6 @@ class Chain:
 
 Tree: TypeAlias = Number | Name | Call | Chain
 
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\N{MINUS SIGN}]?[0-9]+)?"
 NAME = r"[^\W\d]\w*(?:(?:::|\.)[^\W\d]\w*)*|`[^`]+`"  # backticks quote an odd name
 
@@ -142,27 +141,3 @@ class Parser:
             arguments.append(self.expression(0, depth + 1))
         self.expect(")")
         return tuple(arguments)
-
-
-class _CutParser(Parser):
-    TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<symbol>\*\*|&&|\|\||[<>=!]=|\S)")
-    SPELLINGS: ClassVar = {**Parser.SPELLINGS, "and": "&&", "or": "||"}
-    RANKS: ClassVar = {**Parser.RANKS, "||": 10, "&&": 20, **dict.fromkeys(COMPARISONS, 40)}
-    # As in Python and C++: `not a < b` negates the comparison, `!a < b` only `a`.
-    PREFIXES: ClassVar = {**Parser.PREFIXES, "not": 30, "!": 70}
-
-    def operand(self, depth: int) -> Tree:
-        is_not = self.token == "not"
-        tree = super().operand(depth)
-        if is_not and isinstance(tree, Call):
-            return Call("!", tree.arguments)
-        while self.take("["):
-            depth += 1
-            tree = Call("[]", (tree, self.expression(0, depth + 1)))
-            self.expect("]")
-        return tree
-
-
-def parse(text: str, *, cut: bool = False) -> Tree:
-    """Parse a formula. A cut may also compare, use logic and index."""
-    return (_CutParser if cut else Parser)(text).parse()

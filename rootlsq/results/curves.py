@@ -32,4 +32,5 @@ class Curve(Record):
     values: Floats
     errors: Floats
     components: Mapping[str, Floats]
+    component_displays: Mapping[str, Display]
     points: Mapping[str, CurvePoint]  # by observable or mode

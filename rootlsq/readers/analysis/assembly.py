@@ -24,7 +24,6 @@ from rootlsq.readers.analysis.indices import correlate_constants
 from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.section import Reading, Section
-from rootlsq.readers.analysis.writing_out import FORMAT as FORMAT  # noqa: PLC0414
 from rootlsq.readers.analysis.writing_out import MAX_OBSERVABLES, check_limit, written_out
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS

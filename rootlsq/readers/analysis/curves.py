@@ -51,20 +51,23 @@ def _read_curve(entry: Section, key: str, variable: str, namespace: Namespace, d
     points = {name: _read_point(listed, name, namespace, data) for name in listed}
     span = _read_span(axis, points.values())
 
-    def compiled(section: Section, name: str) -> Node:
-        formula = section.formula(name) if name in section else key  # by default, the function of that name
-        with located(section.at(name)):
+    def compiled(section: Section) -> Node:
+        # By default a curve is the function that it is named after.
+        formula = key if section is entry and "formula" not in entry else section.formula("formula")
+        with located(section.place):
             return namespace.node(formula, (variable,), typical=0.6 * span[0] + 0.4 * span[1])
 
-    parts = entry.section("components")
+    components = entry.section("components")
+    parts = {name: components.section(name, ("formula", "label"), "formula") for name in components}
     return CurvePlan(
         variable,
         read_display(axis),
         read_display(entry),
         entry.typed("log", bool, False),
         span,
-        compiled(entry, "formula"),
-        {name: compiled(parts, name) for name in parts},
+        compiled(entry),
+        {name: compiled(part) for name, part in parts.items()},
+        {name: read_display(part) for name, part in parts.items()},
         points,
     )
 

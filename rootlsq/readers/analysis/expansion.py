@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from itertools import product
 from typing import Any
 
 from rootlsq.errors import InputError, located
+from rootlsq.formula.grammar import parse
+from rootlsq.formula.graph import MAX_NODES
 from rootlsq.formula.indices import Binding, Bound, Indices
 from rootlsq.formula.members import brackets, label_value, member, split_member
+from rootlsq.formula.resolution import TOO_LONG, written_size
 
 MAX_MEMBERS = 10_000  # that the keys of one table stand for
 MAX_ENTRIES = 1_000_000  # that all keys stand for
@@ -22,12 +25,15 @@ class Expansion:
 
     def __init__(self, indices: Indices) -> None:
         self.indices = indices
+        self._operations = 0  # in the formulas that have been counted
         self.warnings: list[str] = []
-        self._keys: dict[str, dict[str, str]] = {}  # by section and member
+        self.keys: dict[str, dict[str, None]] = {}  # the members that each key became, by its place
+        self._origins: dict[str, dict[str, str]] = {}  # the key, by section and member
 
     def expanded(self, table: Mapping[str, Any], place: str = "") -> dict[str, Any]:
         if not self.indices.labels:
             return dict(table)
+        self._operations = 0
         self._count(dict(table), frozenset(), place, 1)
         return self._table(dict(table), {}, place)
 
@@ -50,7 +56,7 @@ class Expansion:
             yield
         except InputError as error:
             message = str(error).split("Did you mean")[0].split("Choose from")[0]
-            keys = self._keys.get(re.split(r"[.\[:]", message)[0], {})
+            keys = self._origins.get(re.split(r"[.\[:]", message)[0], {})
             named = (m for m in keys if m in message and re.search(rf"(?<![\w\[,]){re.escape(m)}(?![\w\]])", message))
             if notes := [f'{name} is from the key "{keys[name]}"' for name in sorted(named, key=message.index)[:2]]:
                 error.args = (f"{error} ({'; '.join(notes)})",)
@@ -64,6 +70,11 @@ class Expansion:
 
     def _count(self, value: object, bound: frozenset[str], place: str, copies: int) -> int:
         """How many entries the indices make of a table. It is refused if they are too many, before any is made."""
+        if isinstance(value, str) and (bound or "sum" in value):
+            with suppress(InputError):  # a label or a path, or else it is refused where it is read
+                self._operations += copies * written_size(parse(value), self.indices)
+            if self._operations > MAX_NODES:
+                raise InputError(f"{place}: {TOO_LONG}")
         if isinstance(value, list | tuple):
             return sum(self._count(item, bound, place, copies) for item in value if isinstance(item, dict))
         entries = 0
@@ -108,7 +119,9 @@ class Expansion:
         for name, rivals in claims.items():
             (key, inner), *others = _narrowest(rivals, names)
             if key != name:
-                self._keys.setdefault(re.split(r"[.\[]", place)[0], {})[name] = key
+                self._origins.setdefault(re.split(r"[.\[]", place)[0], {})[name] = key
+            if key in names or (len(rivals) > 1 and "[" in key):
+                self.keys.setdefault(_at(place, key), {})[name] = None
             written[name] = self._value(table[key], inner, _at(place, key))
             for other, inner in others:
                 keys = f'"{key}" and "{other}" give' if other != key else f'"{key}" gives'

@@ -17,7 +17,8 @@ from rootlsq.readers.analysis.section import Section
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.readers.arrays.notation import parse_entry
 from rootlsq.readers.arrays.raw import BARE, Raw
-from rootlsq.readers.arrays.tables import as_label
+from rootlsq.readers.arrays.tables import Column, as_label
+from rootlsq.readers.text.numbers import decimal_mark, looks_numeric, read_numbers
 
 _NAME = r"[^\W\d]\w*"
 
@@ -67,34 +68,45 @@ def _borrowed(indices: Indices, lender: str) -> tuple[tuple[str, ...], dict[str,
 
 
 def _read_index(section: Section, index: str) -> tuple[tuple[str, ...], dict[str, Constant]]:
-    spec, tables = section[index], section.reading.tables
-    is_flat = getattr(spec, "ndim", 0) == 1 and not getattr(spec.dtype, "names", None)
+    spec = section[index]
+    is_flat = getattr(spec, "ndim", 0) == 1 and not getattr(getattr(spec, "dtype", None), "names", None)
     if isinstance(spec, list | tuple | range) or is_flat:
         _check_length(len(spec))
         return _checked(tuple(map(as_label, spec))), {}
+    if isinstance(spec, int | float):
+        raise InputError(f"expected a list of labels such as [1, 2, 3], another index or a table, not {spec!r}")
     options = dict(spec) if isinstance(spec, dict) and "from" in spec else {"from": spec}
-    numbered, chosen = options.pop("numbered", False), options.pop("name", None)
-    if not isinstance(numbered, bool) or (numbered and chosen):
-        raise InputError('give either numbered = true, or the column of labels as name = "..."')
-    table = tables[index] = tables.get(index) or section.reading.inputs.table(options)
-    first = chosen or next(iter(table), "")
-    if not isinstance(first, str) or first not in table:
-        raise InputError(f"the table has no column '{first}'. {suggestion(str(first), table)}")
-    _check_length(len(_cells(table[first])))
-    with located("" if numbered else f"column '{first}'"):
-        labels = (
-            tuple(map(str, range(1, len(_cells(table[first])) + 1))) if numbered else _labels_in(_cells(table[first]))
-        )
-    origin = f"'{options['from']}'" if isinstance(options["from"], str) else "the index's table"
+    table, labelling = _read_table(section, index, options)
+    _check_length(rows := len(_cells(next(iter(table.values())))))
+    with located(f"column '{labelling}'"):
+        labels = _labels_in(_cells(table[labelling])) if labelling else tuple(map(str, range(1, rows + 1)))
+    origin = f"'{options['from']}'" if isinstance(options["from"], str) else f"the table of '{index}'"
     axes = ({label: position for position, label in enumerate(labels)},)
     columns = {}
     for name, cells in table.items():
         values = np.array(_cells(cells), object if isinstance(cells, tuple) else float)
-        columns[name] = Constant(name, origin, axes, values, gives_labels=name == first and not numbered)
+        columns[name] = Constant(name, origin, axes, values, gives_labels=name == labelling)
         if isinstance(cells, Raw):
             array = Labelled(values, (labels,), cells.errors, cells.asymmetric, bare=cells.mask(BARE))
             section.reading.constants.add(columns[name], array)
     return labels, columns
+
+
+def _read_table(section: Section, index: str, options: dict[str, Any]) -> tuple[dict[str, Column], str | None]:
+    """The columns, and the one that gives the labels unless the rows are numbered."""
+    numbered, chosen, tables = options.pop("numbered", False), options.pop("name", None), section.reading.tables
+    if not isinstance(numbered, bool) or (numbered and chosen):
+        raise InputError('give either numbered = true, or the column of labels as name = "..."')
+    table = tables[index] = tables.get(index) or section.reading.inputs.table(options)
+    first = next(iter(table), "")
+    if not isinstance(labelling := chosen or first, str) or labelling not in table:
+        raise InputError(f"the table has no column '{labelling}'. {suggestion(str(labelling), table)}")
+    # A first column comes as it is written, for labels such as 01.
+    if (numbered or labelling != first) and isinstance(texts := table[first], tuple) and all(map(looks_numeric, texts)):
+        cells = list(enumerate(texts, 2))
+        numbers = read_numbers(cells, options.get("decimal") or decimal_mark(cells, ","), False)
+        table = table | {first: numbers.values if numbers.errors is None else numbers}
+    return table, None if numbered else labelling
 
 
 def _cells(column: Any) -> Any:
@@ -135,7 +147,7 @@ def read_constants(section: Section, expansion: Expansion) -> None:
         if not re.fullmatch(_NAME, family := (split_member(key) or (key,))[0]):
             raise section.error("formulas cannot use this name; keep to letters, digits and '_'", key)
         groups.setdefault(family, {})[key] = section[key]
-    free = Axis("row", numbered=True)
+    free = Axis("row", numbered=True, likely=tuple(sorted(constants.indices.known)))
     for family, group in groups.items():
         members = Section(section.reading, section.place, expansion.expanded(group, section.place))
         shapes = {"vector": free, "matrix": (free, replace(free, kind="column"))}

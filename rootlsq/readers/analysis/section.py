@@ -30,6 +30,7 @@ class Reading:
     error_rules: dict[str, str] = field(default_factory=dict)  # by observable
     content: list[bytes] = field(default_factory=list)
     has_functions: bool = False
+    keys: Mapping[str, Collection[str]] = field(default_factory=dict)  # the members of each key that holds an index
     omissible: list[str] = field(default_factory=list)  # all that `omitted` may hold
     constants: Constants = field(init=False)
 

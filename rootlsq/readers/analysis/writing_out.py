@@ -35,7 +35,8 @@ def written_out(reading: Reading, sections: Mapping[str, object], expansion: Exp
 
     rest = {key: value for key, value in top.table.items() if key not in ("indices", "constants")}
     plain = Section(reading, "", expansion.expanded(rest))
-    reading.warnings += expansion.warnings
+    reading.warnings += dict.fromkeys(expansion.warnings)
+    reading.keys = expansion.keys
     check_limit("parameters", len(plain.section("parameters").table), MAX_PARAMETERS)
     for key in ("modes", "measurements"):
         check_limit(key, len(plain.section(key).table), MAX_OBSERVABLES)

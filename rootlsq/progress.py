@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances the bar by some count."""
-    if not sys.stderr.isatty():
+def progress(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that advances the bar by some count. A total of None is unknown, and one of 0 has no bar."""
+    if total == 0 or not sys.stderr.isatty():
         yield lambda count: None
         return
     from rich.console import Console

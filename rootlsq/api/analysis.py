@@ -15,6 +15,7 @@ from rootlsq.readers.analysis.file import read_file
 from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.section import Reading
 from rootlsq.readers.inputs import Inputs
+from rootlsq.studies.truths import Truth
 
 
 class Analysis:
@@ -58,14 +59,24 @@ class Analysis:
         omitted = {member for name in names for member in self._problem.members(name, before.omissible)}
         reading = Reading(before.inputs, before.omitted | omitted, before.arrays, before.tables)
         variant._build(self._sections, reading, self._problem.file, quiet=True)
-        return variant.expected() if self._problem.expected else variant
+        if not self._problem.expected:
+            return variant
+        at_same_truth = variant._problem.model.varied(parameters=self._problem.model.parameters)
+        variant._problem = replace(variant._problem, model=at_same_truth)
+        return variant.expected()
 
-    def expected(self) -> "Analysis":
-        """The analysis on the data that are expected at the parameters' truth (the Asimov data)."""
+    def expected(self, *, truth: str = "analysis") -> "Analysis":
+        """The analysis on the data that are expected at the parameters' truth (the Asimov data).
+
+        Parameters
+        ----------
+        truth
+            "analysis" for each parameter's `truth` or start value, or "fit" for the best fit to the data.
+        """
         variant = copy.copy(self)
         with located(self._problem.file):
-            model, truth, _ = nominal_truth(self._problem.model)
-        model = replace(model, measured=model.expected(truth)[:, 0])
+            model, x, _ = nominal_truth(Truth.of(self._problem.model, truth).model)
+        model = model.varied(measured=model.expected(x)[:, 0])
         variant._problem = replace(self._problem, model=model, expected=True)
         return variant
 

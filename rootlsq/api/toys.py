@@ -69,6 +69,8 @@ def run_toys(
     executor: Any = None,
     job: tuple[int, int] = (0, 1),
     resume: bool = False,
+    truth: str = "analysis",
+    all_pulls: bool = False,
 ) -> Toys:
     """Generate and fit `n` toys. Toy k depends on the analysis, the seed and k alone.
 
@@ -84,6 +86,11 @@ def run_toys(
         (I, N) runs only part I, from 0, of the `n` toys split in N.
     resume
         Keep what a broken run of the same analysis and seed has finished in `output`.
+    truth
+        "analysis" for each parameter's `truth` or start value, smeared by its `spread`. "fit" for the best fit
+        to the data, unsmeared; the summary then has the probability of the data's chi2.
+    all_pulls
+        Also store definitions, fitted measurements and their residuals, each with its error, truth and pull.
     """
     problem, n, seed = problem_of(analysis), whole("the number of toys", n, 1), whole("the seed", seed, 0)
     part, parts = whole("the job's number", job[0], 0), whole("the number of jobs", job[1], 1)
@@ -94,7 +101,7 @@ def run_toys(
     if resume and output is None:
         raise InputError("only a run with an output folder can be resumed")
     with located(problem.file):
-        study = ToyStudy.of(problem.model, seed)
+        study = ToyStudy.of(problem.model, seed, truth, bool(all_pulls))
     info = study.info(problem.fingerprint(), n, (part, parts), problem.warnings)
     workers = None if workers is None else whole("workers", workers, 1)
 

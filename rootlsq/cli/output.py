@@ -55,7 +55,3 @@ def show(text: str, *, err: bool = False) -> None:
         click.echo(text.encode(encoding, "backslashreplace").decode(encoding), err=err)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or the flush at exit would fail again
-
-
-def draw(results: Sequence[Result], output: Path, label: str) -> None:
-    name_figures(write_sets(results, output, ["figures"], label))

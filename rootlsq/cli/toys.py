@@ -10,6 +10,7 @@ import rootlsq
 from rootlsq.cli import common
 from rootlsq.cli.common import PATH, Command, label_option
 from rootlsq.cli.output import RESULTS, hand_over
+from rootlsq.cli.variants import truth_option
 from rootlsq.errors import ConvergenceError
 from rootlsq.writers.result_sets import tell_of_stale
 
@@ -27,6 +28,8 @@ toy_options = common.options(
     common.running_options,
     click.option("--job", metavar="I/N", callback=_job, help="Run only part I, from 0, of N."),
     common.resume_option,
+    truth_option,
+    click.option("--all-pulls", is_flag=True, help="Also store the pulls of definitions and of fitted measurements."),
 )
 
 

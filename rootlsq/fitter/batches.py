@@ -16,6 +16,17 @@ def taken(record: Batch, chosen: Mask | Ints) -> Batch:
     return _each(lambda arrays: arrays[0].take(index, axis=-1), [record])
 
 
+def overlaid(record: Batch, chosen: Mask, part: Batch) -> Batch:
+    """The record with `part` in its chosen columns."""
+
+    def overlay(arrays: Any) -> Any:
+        whole = arrays[0].copy()
+        whole[..., chosen] = arrays[1]
+        return whole
+
+    return _each(overlay, [record, part])
+
+
 def joined(records: Sequence[Batch]) -> Batch:
     return _each(lambda arrays: np.concatenate(arrays, axis=-1), records) if records[1:] else records[0]
 

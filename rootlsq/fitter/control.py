@@ -1,17 +1,26 @@
-"""Step control: the paper's full steps where they plainly converge, and damped ones elsewhere."""
+"""Step control: the paper's full steps where they plainly converge, and one damped scheme elsewhere.
+
+A damped step minimises a quadratic model within a region that shrinks when the model fails. The model is
+the paper's linear problem until the steps show that second derivatives decide, and then it has those too.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from rootlsq.arrays import Floats, Mask
-from rootlsq.fitter.curvature import flat_curvature
 from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.merit import ACCEPTED, TRUSTED, Merit, within_bounds
 from rootlsq.model import linalg
 from rootlsq.model.model import Model
 
+# Damping relative to N's diagonal: after a first failure, where it is dropped, and where no step is left.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
-MOST_WAITS = 12
+SHRINKING = 0.7  # the ratio of successive full steps below which they plainly converge
+FADED = 1e-6  # an unknown that loses this much of its precision in one step has left the data behind
+SWINGING = -0.3  # the ratio of successive steps below which renewing V drives them to and fro
+LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
+MOST_WAITS = 12  # then a magnitude at 0 is taken to belong there
 
 
 @dataclass
@@ -27,12 +36,12 @@ class FullSteps:
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
         """Which fits have settled, and which cannot go on."""
         length2 = here.length2 + linalg.dot(here.system.violations, here.system.violations)
-        shrinking, self.length2 = here.sound & (length2 < 0.7**2 * self.length2), length2
-        shrinking &= (here.graininess < 1) & ~here.system.idle.any(axis=0)
+        shrinking, self.length2 = here.sound & (length2 < SHRINKING**2 * self.length2), length2
+        shrinking &= (here.graininess < 1) & ~here.idle.any(axis=0) & ~here.newton.singular
         return here.settled(tolerance) & shrinking, ~shrinking
 
     def advance(self, here: Linearisation) -> Floats:
-        return _within_bounds(here, here.newton.shift)
+        return within_bounds(here, here.newton.shift)
 
 
 @dataclass
@@ -47,6 +56,7 @@ class Damping:
     damping: Floats
     growth: Floats  # of the damping, at the next failure
     scale: Floats  # of the damping, for each unknown
+    curved: Mask  # whether the model has second derivatives
     previous: Floats  # where the last step started
     precision: Floats  # of the unknowns there
     last_step: Floats  # the full step there, if it was taken undamped
@@ -63,6 +73,7 @@ class Damping:
             damping=cautious * ones,
             growth=2 * ones,
             scale=zeros,
+            curved=ones < 0,
             previous=x.copy(),
             precision=zeros,
             last_step=zeros,
@@ -74,18 +85,16 @@ class Damping:
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
         """Which fits have settled, and which cannot go on."""
-        failed_before = (self.damping > 0) & (not self.cautious)
-        suspect = failed_before | (here.system.idle | here.model.at_bound(here.x)).any(axis=0)
-        if suspect.any():
-            here.stiffen(flat_curvature(here, self.multipliers) * suspect)
-        tolerance = here.model.tolerance or min(tolerance, 1e-3)  # these may converge slowly
+        tolerance = here.model.tolerance or min(tolerance, LOOSEST)
+        self.curved |= here.newton.singular & here.settled(tolerance)  # it may only be blind to the way on
+        here.curve(self.curved | here.idle.any(axis=0), self.multipliers)
         return here.settled(tolerance) & ~self._lost(here), self.damping > MOST_DAMPING
 
     def _lost(self, here: Linearisation) -> Mask:
         """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect or run off."""
-        resting = here.model.at_bound(here.x)
-        excused = resting | (resting.any(axis=0) & (self.waits >= MOST_WAITS))
-        faded = (here.system.precision < 1e-6 * self.precision) & ~excused
+        resting = here.model.at_bound(here.x) & ~here.frozen
+        excused = resting | here.frozen | (resting.any(axis=0) & (self.waits >= MOST_WAITS))
+        faded = (here.system.precision < FADED * self.precision) & ~excused
         ran_off = (here.graininess > 1) & (here.x != self.previous).any(axis=0)
         return np.asarray(~here.sound | ran_off | faded.any(axis=0))
 
@@ -96,27 +105,21 @@ class Damping:
         damping = self.damping * self.scale
         plain = not (self.damping.any() or self.waiting.any())
         step = here.newton if plain else here.step(damping, 1 / (1 + self.damping), self.waiting)
-        trial = _within_bounds(here, step.shift * self._relax(here))
-        shift = trial - here.x
-        gain, measurable = _gain(here, shift, trial, step.multipliers)
-        # A step that falls short may only have missed a bend.
-        if (doubtful := (gain < 0.75) & measurable & ~lost).any():
-            bend = here.bend(shift, damping)
-            bent = np.clip(trial + bend, *here.model.bounds)
-            bent_gain, _ = _gain(here, shift, bent, step.multipliers)
-            slight = linalg.dot(bend**2, self.scale) < 0.25 * linalg.dot(shift**2, self.scale)
-            better = doubtful & slight & (bent_gain > gain)
-            trial, gain = np.where(better, bent, trial), np.where(better, bent_gain, gain)
+        merit = Merit(here, here.at(within_bounds(here, step.shift * self._relax(here))), step.multipliers)
+        trial, gain = merit.improved(damping, self.scale, merit.measurable & ~lost)
 
-        good = (gain > 1e-3) & ~lost
+        good = (gain > ACCEPTED) & ~lost
         self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
-        self._learn(here, lost, good, gain, measurable)
+        self._learn(here, lost, good, gain, merit.measurable)
+        self._choose_model(merit, merit.measurable & ~lost)
         return np.where(good, trial, self.previous)
 
     def _learn(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
         """Ease the damping after a good step, raise it after a bad one, and note the point to fall back on."""
         self.last_step = np.where(good & (self.damping == 0), here.newton.shift, 0)
-        eased = self.damping * np.where(measurable, np.maximum(1 / 3, 1 - (2 * gain - 1) ** 3), 1)
+        # Nielsen's rule. With second derivatives the model is exact at the minimum, and is trusted sooner.
+        least = np.where(here.curved, 1 / 10, 1 / 3)
+        eased = self.damping * np.where(measurable, np.maximum(least, 1 - (2 * gain - 1) ** 3), 1)
         # A lost step had passed as good, so its easing is undone too.
         raised = np.where(self.damping > 0, self.damping * np.where(lost, 30, self.growth), FIRST_DAMPING)
         # A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn.
@@ -126,7 +129,14 @@ class Damping:
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
         self.previous = np.where(lost, self.previous, here.x)
-        self.precision = np.where(lost, self.precision, here.system.precision)
+        self.precision = np.where(lost, self.precision, here.linear.precision)
+
+    def _choose_model(self, merit: Merit, judged: Mask) -> None:
+        """Take second derivatives if they explain what the linear problem missed; drop them if they fail and do not."""
+        matter, explain = merit.second_order()
+        taken_up = judged & matter & explain & ~self.curved
+        self.curved = taken_up | (self.curved & ~(judged & ~explain & (merit.gain < 1 - TRUSTED)))
+        self.growth = np.where(taken_up, 2, self.growth)
 
     def _scale(self, here: Linearisation) -> Floats:
         system = here.system
@@ -139,43 +149,8 @@ class Damping:
     def _relax(self, here: Linearisation) -> Floats:
         """Renewing V can make steps swing to and fro. The secant of two steps says how much to take."""
         last = self.last_step
-        ratio = linalg.dot(last, here.curved) / linalg.dot(last, linalg.apply(here.system.normal, last))
-        swinging = (ratio < -0.3) | ((self.relaxation < 1) & (ratio < 1))
+        ratio = linalg.dot(last, here.pushed) / linalg.dot(last, linalg.apply(here.system.normal, last))
+        swinging = (ratio < SWINGING) | ((self.relaxation < 1) & (ratio < 1))
         secant = np.clip(self.relaxation / np.maximum(1 - ratio, 0.5), 0.01, 1)
         self.relaxation = np.where(swinging, secant, np.minimum(1, 2 * self.relaxation))
         return self.relaxation
-
-
-def _within_bounds(here: Linearisation, shift: Floats) -> Floats:
-    """x + shift, shortened to end on the first bound in its way."""
-    lower, upper = here.model.bounds
-    if np.isinf([lower, upper]).all():
-        return here.x + shift
-    room = np.where(shift > 0, upper - here.x, lower - here.x) / shift
-    fraction = np.minimum(1, (1 + 1e-9) * np.where(room > 0, room, 1).min(axis=0))  # past it, to clip exactly
-    return np.asarray(np.clip(here.x + fraction * shift, lower, upper))
-
-
-def _gain(here: Linearisation, shift: Floats, trial: Floats, multipliers: Floats) -> tuple[Floats, Mask]:
-    """The fall of chi2 + penalty * |violations| over the predicted fall, and whether rounding lets one tell."""
-    system = here.system
-    residuals, violations = here.at(trial)
-    moved = linalg.apply(here.whitened[:, :-1], shift)
-    length2 = linalg.dot(moved, moved) + linalg.dot(abs(here.curvature), shift**2)
-    predicted = 2 * linalg.dot(system.gradient, shift) - length2
-    actual = system.chi2 - linalg.dot(residuals, residuals)
-    rounding = here.noise * (here.noise + 2 * np.sqrt(system.chi2)) + 1e-13 * system.chi2
-    if len(violations):
-        before = _norm(system.violations)
-        mended = before - _norm(system.violations + linalg.apply(system.borders, shift))
-        penalty = np.maximum(1 + 3 * _norm(multipliers), np.where(mended > here.noise, -2 * predicted / mended, 0))
-        predicted += penalty * mended
-        actual += penalty * (before - _norm(violations))
-        rounding += penalty * here.noise
-    measurable = predicted > 10 * rounding
-    gain = np.where(measurable, actual / predicted, np.where(actual > -10 * rounding, 1, 0))
-    return np.where(np.isnan(gain), 0, gain), measurable
-
-
-def _norm(vectors: Floats) -> Floats:
-    return np.sqrt(linalg.dot(vectors, vectors))

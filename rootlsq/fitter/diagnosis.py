@@ -26,8 +26,7 @@ def failure(model: Model, y: Floats, solution: Solution) -> InputError | Converg
         return InputError(cause)
     # Undetermined only where the fit got stuck is a failure of the fit, not of the input.
     if (cause := _undetermined(here)) and (
-        status == Status.UNDETERMINED
-        or _undetermined(Linearisation(model, y, _nudged(model), lambda _: solution.sides))
+        status == Status.UNDETERMINED or undetermined_beside(model, model.start[:, None], solution.sides)
     ):
         return InputError(cause)
 
@@ -99,6 +98,11 @@ def _undetermined(here: Linearisation) -> str | None:
     return None
 
 
+def undetermined_beside(model: Model, x: Floats, sides: Floats) -> bool:
+    """Whether J lacks a rank around x too, and not just at that one place."""
+    return bool(_undetermined(Linearisation(model, model.measured[:, None], model.near(x), lambda _: sides)))
+
+
 def without_effect(model: Model, x: Floats) -> Mask:
     """Which unknowns have no derivative but rounding, as N has in N*B/N."""
     predicted, constrained = (f.significant_jacobian(x).any(axis=(0, 2)) for f in (model.expected, model.constraints))
@@ -124,8 +128,8 @@ def _singular_covariance(here: Linearisation) -> str:
         if isinstance(term, PartlyCorrelated) and len(linalg.negative_direction(term.correlation, below=-1e-6))
     ]
     return (
-        f"V is not positive definite: a combination of {listing((model.observables[i] for i in rows), 20)} has "
-        f"no variance, or a negative one. Check {' and '.join(suspects) or 'that each has an error of its own'}."
+        f"V is singular or not positive definite: a combination of {listing((model.observables[i] for i in rows), 20)} "
+        f"has no variance, or a negative one. Check {' and '.join(suspects) or 'that each has an error of its own'}."
     )
 
 
@@ -142,7 +146,7 @@ def _contradiction(here: Linearisation, x: Floats) -> str | None:
         return np.asarray(model.constraints.expand(trial)[..., 0] / errors[:, None])
 
     unmet, bounded = abs(system.violations[:, 0]), False
-    starts = (x[:, 0], model.start, _nudged(model)[:, 0]) if model.unknowns else ()
+    starts = (x[:, 0], model.start, model.near(model.start[:, None])[:, 0]) if model.unknowns else ()
     for start in (np.clip(start[: model.unknowns] * scale, lower, upper) for start in starts):
         try:
             found = least_squares(
@@ -165,14 +169,6 @@ def _contradiction(here: Linearisation, x: Floats) -> str | None:
         else f"constraint '{names[0]}' cannot hold"
     )
     return f"the {cause}{' within the bounds' if bounded else ''}. Correct or remove {'one' if names[1:] else 'it'}."
-
-
-def _nudged(model: Model) -> Floats:
-    """A point near the start, off any special place that the start may be."""
-    x = model.start[:, None].copy()
-    unknown, pattern = x[: model.unknowns], np.linspace(0.05, 0.15, model.unknowns)[:, None]
-    unknown += pattern * np.where(unknown == 0, 1, unknown)
-    return x
 
 
 def _variables_of(model: Model, node: Node) -> list[int]:

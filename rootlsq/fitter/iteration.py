@@ -39,7 +39,8 @@ class Solution:
     index: Ints  # the column of the data
     x: Floats
     sides: Floats
-    curvature: Floats  # where it stands in for a vanishing first derivative
+    multipliers: Floats
+    curved: Mask  # whether the last step took second derivatives
     status: Ints
     iterations: Ints
     chi2: Floats
@@ -70,14 +71,17 @@ def solve(
     frozen: Mask | None = None,
     tolerance: float = TOLERANCE,
     with_errors: bool = True,
+    patience: int | None = None,
 ) -> Solution:
     """Fit each column of y; a single column of any argument serves for all.
 
     Each attempt takes only the fits that the one before has left: full steps from a close `guess`,
     if there is one, then damped steps from `start`, then cautious ones. V is renewed at each step
-    unless `held` gives the x to take it at. `frozen` unknowns do not move.
+    unless `held` gives the x to take it at. `frozen` unknowns do not move. With a `patience`, there is
+    one damped attempt of at most so many iterations.
     """
-    iteration = _Iteration(model, frozen, model.tolerance or tolerance, with_errors)
+    limit = min(model.max_iterations, patience or model.max_iterations)
+    iteration = _Iteration(model, frozen, model.tolerance or tolerance, with_errors, limit)
 
     def attempt(index: Ints, origin: Floats, begin: Callable[[Model, Floats], FullSteps | Damping]) -> Solution:
         def columns(array: Floats) -> Floats:
@@ -85,6 +89,7 @@ def solve(
 
         x = columns(origin)
         x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
+        x[model.exact.rows] = model.exact.relations @ columns(y)
         control, sides = begin(model, x[: model.unknowns]), Sides.begin(len(model.own_errors.asymmetric), len(index))
         return iteration.run(_Fits(index, columns(y), x, None if held is None else columns(held), control, sides))
 
@@ -95,7 +100,7 @@ def solve(
     if len(left):
         kept.append(damped := attempt(left, _off_the_bounds(model, start, frozen), Damping.begin))
         left = damped.index[~np.isin(damped.status, (Status.CONVERGED, Status.CONTRADICTION))]
-    if len(left):
+    if len(left) and not patience:
         careful = attempt(left, start, partial(Damping.begin, cautious=True))
         kept.append(taken(careful, careful.status == Status.CONVERGED))
     solution = joined(kept)
@@ -121,11 +126,12 @@ class _Iteration:
     frozen: Mask | None
     tolerance: float
     with_errors: bool
+    limit: int  # of iterations
 
     def run(self, fits: _Fits) -> Solution:
         """Ended fits drop out, and the rest are regrouped so that every NumPy call stays long."""
         ended: list[Solution] = []
-        for count in range(1, self.model.max_iterations + 1):
+        for count in range(1, self.limit + 1):
             groups = split(fits, len(fits.index), self.model.batch_size)
             running = [rest for group in groups if (rest := self._step(group, count, ended))]
             if not running:
@@ -139,7 +145,7 @@ class _Iteration:
             model, fits.y, fits.x, fits.sides.follow, fits.held, self.frozen, quick=isinstance(control, FullSteps)
         )
         settled, stalled = control.judge(here, self.tolerance)
-        status = np.full(len(settled), Status.ITERATION_LIMIT if count == model.max_iterations else _RUNNING)
+        status = np.full(len(settled), Status.ITERATION_LIMIT if count == self.limit else _RUNNING)
         status[stalled] = Status.STALLED
         if count == 1:
             status[~here.finite] = Status.NOT_FINITE
@@ -156,16 +162,18 @@ class _Iteration:
 
     def _conclude(self, here: Linearisation, fits: _Fits, status: Ints, count: int) -> Solution:
         """The solution of the fits that have ended. A converged one still takes its last small step."""
-        model, done = self.model, np.flatnonzero(status != _RUNNING)
+        model, done = self.model, np.flatnonzero(ended := status != _RUNNING)
         status, x, system = status[done], taken(fits.x, done), taken(here.system, done)
         shift = np.where(status == Status.CONVERGED, taken(here.newton.shift, done), 0)
         x[: model.unknowns] = np.clip(x[: model.unknowns] + shift, *model.bounds)
         chi2 = np.maximum(system.chi2 - 2 * linalg.dot(system.gradient, shift) + here.length2[done], 0)
-        ndf, errors = np.full(len(done), len(fits.y) - model.unknowns), x[:0]
+        ndf, errors = np.full(len(done), model.independent - model.unknowns), x[:0]
         if self.with_errors:
-            root, repeated, undetermined = system.covariance_root()
+            root, repeated, undetermined = here.for_errors(ended)[0].covariance_root()
             status[undetermined & (status == Status.CONVERGED)] = Status.UNDETERMINED
             ndf += (~repeated).sum(axis=0)
             errors = np.sqrt(np.einsum("ijb,ijb->jb", root, root))
-        sides, curvature = taken(fits.sides.values, done), taken(here.curvature, done)
-        return Solution(fits.index[done], x, sides, curvature, status, np.full(len(done), count), chi2, ndf, errors)
+        sides, multipliers = taken(fits.sides.values, done), taken(here.newton.multipliers, done)
+        multipliers /= system.constraint_errors
+        counts = np.full(len(done), count)
+        return Solution(fits.index[done], x, sides, multipliers, here.curved[done], status, counts, chi2, ndf, errors)

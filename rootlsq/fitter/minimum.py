@@ -1,12 +1,12 @@
 """The fit of the measured data, and the linear problem at its minimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from rootlsq.arrays import Floats, Ints
-from rootlsq.errors import ConvergenceError, listing
+from rootlsq.arrays import Floats, Ints, Mask
+from rootlsq.errors import ConvergenceError
 from rootlsq.fitter import diagnosis
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.linearisation import Linearisation
@@ -14,7 +14,7 @@ from rootlsq.model import linalg
 from rootlsq.model.covariance import Point
 from rootlsq.model.integrals import accurate, refined
 from rootlsq.model.model import Model
-from rootlsq.model.own_errors import LEAST_VARIANCE
+from rootlsq.model.periods import turned_towards
 
 
 def p_value(chi2: Floats, ndf: Ints) -> Floats:
@@ -28,15 +28,15 @@ def minimise(model: Model, start: Floats | None = None) -> "Minimum":
     model, _ = refined(model, start)  # the fit may well leave a start at which an integral cannot be done
     for _ in range(30):
         solution = solve(model, y, start)
-        idle = diagnosis.without_effect(model, solution.x) & (solution.curvature[:, 0] == 0)
-        if solution.status[0] == Status.CONVERGED and idle.any():
-            solution.status[0] = Status.UNDETERMINED
-        if solution.status[0] != Status.CONVERGED:
+        solution = replace(solution, x=turned_towards(solution.x, model.start[:, None], model.periods))
+        minimum = Minimum.of(model, solution) if solution.status[0] == Status.CONVERGED else None
+        if minimum is None or not minimum.is_determined():
+            solution.status[0] = solution.status[0] or Status.UNDETERMINED
             accurate(model, solution.x)
             raise diagnosis.failure(model, y, solution)
         if (finer := accurate(model, solution.x)) is not model:
             model, start = finer, solution.x
-        elif (lower := _way_down(minimum := Minimum.of(model, solution))) is None:
+        elif (lower := _way_down(minimum)) is None:
             return minimum
         else:
             start = lower
@@ -48,8 +48,8 @@ def _way_down(minimum: "Minimum") -> Floats | None:
     model, nudged = minimum.model, minimum.x.copy()
     direction = np.random.default_rng(0).standard_normal(model.unknowns)
     nudged[: model.unknowns, 0] += 0.05 * direction / max(float(np.linalg.norm(direction)), 1) @ minimum.root
-    beside = solve(model, model.measured[:, None], nudged, held=minimum.x, tolerance=1e-3, with_errors=False)
-    lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.here.system.chi2[0] - 0.01
+    beside = solve(model, model.measured[:, None], nudged, guess=nudged, tolerance=1e-3, with_errors=False)
+    lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.chi2 - 0.01
     moved = linalg.apply(minimum.here.whitened[:, :-1], (beside.x - minimum.x)[: model.unknowns])
     # An asymmetric error that follows its side can leave a slight fall close by, which is no saddle.
     return beside.x if lower and np.linalg.norm(moved) > 0.5 else None
@@ -67,24 +67,41 @@ class Minimum:
     x: Floats
     root: Floats  # the covariance of the unknowns is root.T @ root
     repeated: list[str]
+    multipliers: Floats
+    flat: Mask  # the unknowns that J all but misses. If there are any, all errors are from the full curvature.
 
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, model: Model, solution: Solution) -> "Minimum":
-        here = Linearisation(model, model.measured[:, None], solution.x, lambda _: solution.sides)
-        here.stiffen(solution.curvature)
-        root, repeats, _ = here.system.covariance_root()
+        """Of a converged batch of one."""
+        x, sides = solution.x, solution.sides
+        here = Linearisation(model, model.measured[:, None], x, lambda _: sides)
+        here.curve(solution.curved, solution.multipliers)
+        system, flat = here.for_errors(np.ones(1, bool))
+        root, repeats, _ = system.covariance_root()
         repeated = [name for name, flag in zip(model.conditions, repeats[:, 0], strict=True) if flag]
-        return cls(
-            model,
-            int(solution.iterations[0]),
-            here,
-            model.point(solution.x),
-            solution.sides,
-            solution.x,
-            root[..., 0],
-            repeated,
-        )
+        iterations, multipliers = int(solution.iterations[0]), here.newton.multipliers / system.constraint_errors
+        return cls(model, iterations, here, model.point(x), sides, x, root[..., 0], repeated, multipliers, flat[:, 0])
+
+    @property
+    def chi2(self) -> float:
+        return float(self.here.system.chi2[0])
+
+    @property
+    def errors(self) -> Floats:
+        """Of the unknowns."""
+        return np.asarray(np.linalg.norm(self.root, axis=0))
+
+    @property
+    def ndf(self) -> int:
+        model = self.model
+        return model.independent - model.unknowns + len(model.conditions) - len(self.repeated)
+
+    def is_determined(self) -> bool:
+        """Curvature may stand in for a rank that J loses here, but not for one that it never has."""
+        if self.flat.any():
+            return not diagnosis.undetermined_beside(self.model, self.x, self.sides)
+        return not diagnosis.without_effect(self.model, self.x).any()
 
     def propagate(self, names: list[str]) -> tuple[Floats, Floats]:
         """The values of quantities, and rows whose products are their covariances."""
@@ -97,34 +114,7 @@ class Minimum:
         rows[np.linalg.norm(rows, axis=1) < 1e-12 * bound] = 0
         return function(model.snapped(self.x))[:, 0], rows
 
-    def expecting_under(self, count: float) -> list[str]:
-        """The Poisson yields that expect fewer events than this, beyond those that they contain."""
-        own = self.model.own_errors
-        classes = own.classes(own.variances(self.point, self.sides))[:, 0]
-        return [self.model.observables[i] for i in np.flatnonzero(own.poisson & (classes < count))]
-
     def gain(self, rows: Floats) -> Floats:
         """The derivatives by y of the quantities that `propagate` gave these rows for."""
-        size, whitened = len(self.model.measured), rows @ self.root @ self.here.whitened[:, :-1, 0].T
-        units = (np.eye(size, min(500, size - first), -first)[..., None] for first in range(0, size, 500))
-        return np.hstack([whitened @ self.here.weights.whiten(unit)[..., 0] for unit in units])
-
-
-def health(minimum: Minimum) -> list[str]:
-    """What makes a converged fit less than it seems."""
-    model, warnings = minimum.model, []
-    if names := listing(model.variables[i] for i in np.flatnonzero(minimum.here.curvature)):
-        warnings.append(
-            f"no prediction changes with {names} to first order, so the error comes from the curvature of chi2 "
-            "and is not to be trusted; scan it"
-        )
-    if names := listing(model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))):
-        warnings.append(f"{names} is at its bound, so the errors are not to be trusted; scan it")
-    if names := listing(minimum.repeated):
-        warnings.append(f"the constraint {names} repeats others or always holds, and does not count in ndf")
-    if names := listing(minimum.expecting_under(2 * LEAST_VARIANCE)):
-        warnings.append(
-            f"the fit expects no events in {names} (beyond those that it contains), or a negative number. "
-            "Errors that rest on that Poisson variance are not to be trusted; scan it"
-        )
-    return warnings
+        whitened = self.here.whitened[:, :-1, 0] @ (rows @ self.root).T
+        return self.here.weights.weighted(whitened[..., None])[..., 0].T

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import listing
-from rootlsq.fitter.minimum import Minimum, health, p_value
+from rootlsq.fitter.health import health
+from rootlsq.fitter.minimum import Minimum, p_value
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance
 from rootlsq.results.fit import MEASUREMENTS, OWN_ENTRIES, YIELDS, CorrectedYields, Estimate, FitResult, Observable
@@ -32,23 +33,18 @@ def result_of(minimum: Minimum) -> FitResult:
     position = {name: index for index, name in enumerate(unknowns)}
     rows = np.array([position[name] for name in model.variables[: model.unknowns]], int)
     spread = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), shape=(len(rows), len(unknowns)))
-    multipliers = (here.newton.multipliers / here.system.constraint_errors)[:, 0]
-    chi2, ndf = (
-        here.system.chi2,
-        np.array([len(fitted) - model.unknowns + len(model.conditions) - len(minimum.repeated)]),
-    )
     return FitResult(
         title=model.title,
         iterations=minimum.iterations,
-        chi2=float(chi2[0]),
-        ndf=int(ndf[0]),
-        p_value=float(p_value(chi2, ndf)[0]),
+        chi2=minimum.chi2,
+        ndf=minimum.ndf,
+        p_value=float(p_value(np.array(minimum.chi2), np.array(minimum.ndf))),
         parameters={name: estimates[name] for name in model.parameters},
         definitions={name: estimates[name] for name in model.definitions},
         observables={
             name: Observable(*map(float, row)) for name, *row in zip(model.observables, *columns, strict=True)
         },
-        multipliers=dict(zip(model.conditions, multipliers.tolist(), strict=True)),
+        multipliers=dict(zip(model.conditions, minimum.multipliers[:, 0].tolist(), strict=True)),
         corrected_yields=_corrected(minimum),
         warnings=tuple(health(minimum) + _undefined(estimates)),
         _unknowns=unknowns,
@@ -87,23 +83,24 @@ def _budget(minimum: Minimum, rows: Floats) -> dict[str, Floats]:
     size, counts = len(model.measured), len(model.yields)
     gain = minimum.gain(rows)
     own = Covariance(size, 1)
-    model.own_errors.add_to(own, minimum.point, minimum.sides)
+    model.own_errors.add_to(own, minimum.point, minimum.sides, model.measured[:, None])
     covariances = own.times(gain.T)
     shares = covariances * gain.T
     variances: dict[str, Floats] = defaultdict(float, dict.fromkeys(OWN_ENTRIES, np.zeros(len(rows))))  # type: ignore[arg-type]
     variances[YIELDS] = shares[:counts].sum(axis=0)
     if model.own_errors.correlation[:counts, counts:].nnz:  # the yields take what they share with measurements
-        explained = linalg.Cholesky(own.dense()[:counts, :counts]).whiten(covariances[:counts, :, None])
-        variances[YIELDS] = (explained[..., 0] ** 2).sum(axis=0)
+        shared = linalg.Cholesky(own.dense()[:counts, :counts]).whiten(covariances[:counts, :, None])
+        variances[YIELDS] = (shared[..., 0] ** 2).sum(axis=0)
         variances[MEASUREMENTS] = shares.sum(axis=0) - variances[YIELDS]
     else:
         variances[MEASUREMENTS] = shares[counts:].sum(axis=0)
     for term in model.systematics:
         for entry, variance in term.budget(gain, minimum.point):
             variances[entry] = variances[entry] + variance
-    if minimum.here.curvature.any():  # an error from the curvature has no K, and counts as statistical
-        entry = YIELDS if counts else MEASUREMENTS
-        variances[entry] = variances[entry] + np.maximum((rows**2).sum(axis=1) - sum(variances.values()), 0)
+    if minimum.flat.any():  # what the curvature adds to an error has no K, and counts as statistical
+        entry, totals, explained = YIELDS if counts else MEASUREMENTS, (rows**2).sum(axis=1), sum(variances.values())
+        variances = {name: variance * np.fmin(totals / explained, 1) for name, variance in variances.items()}
+        variances[entry] = variances[entry] + np.maximum(totals - explained, 0)
     # Only a correlation matrix that is not positive definite gives a real negative share. It keeps its sign.
     rounding = -1e-12 * (rows**2).sum(axis=1)
     return {entry: np.sqrt(abs(v)) * np.where(v < rounding, -1, 1) for entry, v in variances.items()}

@@ -6,7 +6,7 @@ This is the bordered system. Adding C.T C to N changes no solution and makes it 
 whenever the unknowns are determined, so two Cholesky factorisations solve it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,12 +18,16 @@ from rootlsq.model.linalg import Cholesky
 REPEATED = 1e-10
 # An unknown whose variance is this many times that with all others fixed is not determined.
 INSEPARABLE = 1e12
+# An unknown is idle if its whole size moves the fit by less than this, in sigma. That is far below rounding,
+# and far above what is left of a term whose factor, or the root of it, rests a hair from 0.
+NO_EFFECT = 1e-30
 
 
 @dataclass(frozen=True)
 class Step:
     shift: Floats
     multipliers: Floats
+    singular: Mask  # whether it has left out a direction for which N has no curvature
 
 
 @dataclass(frozen=True)
@@ -35,20 +39,25 @@ class System:
     violations: Floats  # c, likewise
     constraint_errors: Floats
     precision: Floats  # a rough inverse variance for each unknown
+    idle: Mask  # the unknowns that have no effect, as a square has none a hair from 0
 
     @classmethod
-    def of(cls, gram: Floats, constraints: Floats, x: Floats) -> "System":
+    def of(cls, gram: Floats, constraints: Floats, x: Floats, sizes: Floats) -> "System":
         """From A.T V^-1 A and from the constraints' A, where A is the Jacobian with the residual as last column."""
         normal = gram[:-1, :-1]
         precision, errors = _scales(linalg.diagonal(normal), constraints[:, :-1], x[: len(normal)])
         scaled = constraints / errors[:, None]
-        return cls(normal, gram[:-1, -1], gram[-1, -1], scaled[:, :-1], scaled[:, -1], errors, precision)
+        if (idle := linalg.diagonal(normal) * sizes**2 < NO_EFFECT**2).any():
+            idle &= (abs(scaled[:, :-1]) * sizes < NO_EFFECT).all(axis=0)
+        return cls(normal, gram[:-1, -1], gram[-1, -1], scaled[:, :-1], scaled[:, -1], errors, precision, idle)
 
-    @property
-    def idle(self) -> Mask:
-        """The unknowns that have no effect at all, as a square has none a hair from 0."""
-        idle = linalg.diagonal(self.normal) < 1e-150
-        return np.asarray(idle & (abs(self.borders) < 1e-75).all(axis=0) if idle.any() else idle)
+    def without(self, still: Mask) -> "System":
+        """The system in which these unknowns have no part, and so take no step."""
+        if not still.any():
+            return self
+        moving = ~still
+        normal = self.normal * moving * moving[:, None]
+        return replace(self, normal=normal, gradient=self.gradient * moving, borders=self.borders * moving)
 
     def step(self, damping: Floats | None = None, share: Floats | float = 1.0, held: Mask | None = None) -> Step:
         """The step, with `damping` on N's diagonal, `share` of the violations mended and `held` unknowns still."""
@@ -62,7 +71,8 @@ class System:
             multipliers = schur.unwhiten(schur.whiten(missing))
             target = target - linalg.product(across, multipliers)
             multipliers = np.where(schur.dependent, 0, multipliers[:, 0] - share * self.violations)
-        return Step(factor.unwhiten(target)[:, 0], multipliers)
+        dropped = factor.dependent if held is None else factor.dependent & ~held
+        return Step(factor.unwhiten(target)[:, 0], multipliers, np.asarray(dropped.any(axis=0)))
 
     def bounded_step(
         self, at_lower: Mask, at_upper: Mask, damping: Floats | None = None, share: Floats | float = 1.0

@@ -1,12 +1,14 @@
 """V in the parts that keep it cheap: a diagonal, some pairs, and a column for each shared cause."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from rootlsq.arrays import Floats, Ints
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
+from rootlsq.formula.graph import Graph, Node
 from rootlsq.model import linalg
 
 
@@ -16,6 +18,26 @@ class Point:
 
     causes: Floats
     expected: Floats
+
+
+@dataclass(frozen=True)
+class Exact:
+    """The directions in which V has no variance."""
+
+    filler: Floats  # (observables, directions): columns that make V regular and change no result
+    relations: Floats  # (constraints, observables): relations @ y are the right sides of the constraints that hold them
+    rows: Ints  # of x, which carry those right sides
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls, size: int) -> "Exact":
+        return cls(np.zeros((size, 0)), np.zeros((0, size)), np.zeros(0, int))
+
+    def padded(self, size: int, unknowns: int) -> "Exact":
+        """For a model with `size` observables, and that many more unknowns."""
+        more = size - len(self.filler)
+        filler, relations = np.pad(self.filler, ((0, more), (0, 0))), np.pad(self.relations, ((0, 0), (0, more)))
+        return replace(self, filler=filler, relations=relations, rows=self.rows + unknowns)
 
 
 class Covariance:
@@ -29,10 +51,17 @@ class Covariance:
     def add_columns(self, columns: Floats) -> None:
         self.columns = np.concatenate([self.columns, columns], axis=1) if self.columns.size else columns
 
-    def dense(self) -> Floats:
-        matrix = linalg.gram(linalg.transpose(self.columns))
-        linalg.diagonal(matrix)[:] += self.diagonal
+    def dense(self, among: Ints | None = None) -> Floats:
+        """V, or its block for some observables."""
+        chosen = slice(None) if among is None else among
+        matrix = linalg.gram(linalg.transpose(self.columns[chosen]))
+        linalg.diagonal(matrix)[:] += self.diagonal[chosen]
+        place = np.full(len(self.diagonal), -1)
+        place[chosen] = np.arange(len(matrix))
         for rows, columns, values in self.pairs:
+            if among is not None:
+                kept = (place[rows] >= 0) & (place[columns] >= 0)
+                rows, columns, values = place[rows[kept]], place[columns[kept]], values[kept]
             matrix[rows, columns] += values
             matrix[columns, rows] += values
         return matrix
@@ -51,7 +80,7 @@ class Covariance:
 
 
 class Term(Protocol):
-    """A cause of error that shifts the expected values. It adds itself to V and fluctuates a toy."""
+    """A cause of error that shifts the expected values. It adds itself to V, a toy and the likelihood."""
 
     @property
     def width(self) -> int:
@@ -64,3 +93,16 @@ class Term(Protocol):
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         """The variance that it gives to each row of gain @ y, by entry of the error budget."""
+
+    @property
+    def nuisances(self) -> int:
+        """How many standard normal variables it stands for in the likelihood."""
+
+    def written_out(self, graph: Graph, causes: Sequence[Node], thetas: Sequence[Node]) -> tuple[list[Node], Sparse]:
+        """Its shift of the expected values by those variables, as nodes and the matrix that mixes them."""
+
+    def parted(self, rows: Mask, causes: Mask) -> tuple[Self | None, Self | None]:
+        """The part that has nothing to do with these observables and causes, and the rest."""
+
+    def padded(self, observables: int, causes: int) -> Self:
+        """For a model that has more of each."""

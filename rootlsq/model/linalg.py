@@ -5,9 +5,10 @@ large ones go to BLAS and LAPACK. A batch of one broadcasts.
 """
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
-from rootlsq.arrays import Floats, Ints, Mask
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
 
 # A pivot below this fraction of its diagonal element marks a row that depends on earlier ones.
 SINGULAR = 1e-13
@@ -38,6 +39,14 @@ def product(left: Floats, right: Floats) -> Floats:
 
 def transpose(matrix: Floats) -> Floats:
     return matrix.transpose(1, 0, 2)
+
+
+def padded(matrix: Sparse, rows: int, columns: int) -> Sparse:
+    """With more rows and columns, all 0."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.resize(rows, columns)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def gram(matrix: Floats) -> Floats:

@@ -1,27 +1,29 @@
 """An analysis as the fitter sees it: y = expected(x) with covariance V(x), and constraints(x) = 0.
 
 x holds the free parameters, then the eta of each measurement that has no `expected` formula. These
-are the unknowns. The fixed parameters follow, and in a scan the values at which it pins quantities.
+are the unknowns. The fixed parameters follow, then the right sides of exact relations and of a scan's pins.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from rootlsq.arrays import Floats, Mask, Sparse
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.errors import InputError, suggestion
 from rootlsq.formula.blackbox import BlackBox
 from rootlsq.formula.graph import Graph, Node, Variable
 from rootlsq.formula.program import Program, VectorFunction, work
 from rootlsq.formula.quadrature import COARSEST, Fineness, WeightedSum
-from rootlsq.model.covariance import Covariance, Point, Term
+from rootlsq.model.covariance import Covariance, Exact, Point, Term
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.weights import Layout
 from rootlsq.results.record import Display
 
+HAIR = 1e-100
 MUCH_WORK = 100_000  # numbers for one data set, past which integrals are long enough arrays without a large batch
 
 
@@ -63,10 +65,22 @@ class Model:
     max_iterations: int
     tolerance: float | None
     panels: Fineness = COARSEST  # of the integrals' rules
+    # The observables whose misfit is the Poisson deviance. Only the model of a likelihood has any.
+    counted: Ints = field(default_factory=lambda: np.zeros(0, int))
+    exact: Exact = field(default_factory=lambda: Exact.none(0))
+
+    def __post_init__(self) -> None:
+        if not self.exact.filler.size:
+            object.__setattr__(self, "exact", replace(Exact.none(len(self.measured)), warnings=self.exact.warnings))
 
     @property
     def observables(self) -> tuple[str, ...]:
         return self.yields + self.measurements
+
+    @property
+    def independent(self) -> int:
+        """How many ways the data can fluctuate in."""
+        return int(len(self.measured) - self.exact.filler.shape[1])
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -88,10 +102,10 @@ class Model:
         causes = self._causes(x)
         return Point(causes, self.design @ causes)
 
-    def covariance(self, point: Point, sides: Floats) -> Covariance:
+    def covariance(self, point: Point, sides: Floats, y: Floats | None = None) -> Covariance:
         """V at a point, with each asymmetric error between its minus (0) and its plus side (1)."""
         covariance = Covariance(*point.expected.shape)
-        self.own_errors.add_to(covariance, point, sides)
+        self.own_errors.add_to(covariance, point, sides, y)
         for term in self.systematics:
             term.add_to(covariance, point)
         return covariance
@@ -110,8 +124,30 @@ class Model:
     def bounds(self) -> tuple[Floats, Floats]:
         """(unknowns, 1) each. They lie a hair inside, where sqrt(p) still has a derivative."""
         lower, upper = self._limits
-        inner_lower = np.where(np.isinf(lower), lower, np.nextafter(lower, np.inf) + 1e-100)
-        return inner_lower, np.where(np.isinf(upper), upper, np.nextafter(upper, -np.inf) - 1e-100)
+        inner_lower = np.where(np.isinf(lower), lower, np.nextafter(lower, np.inf) + HAIR)
+        return inner_lower, np.where(np.isinf(upper), upper, np.nextafter(upper, -np.inf) - HAIR)
+
+    @cached_property
+    def periods(self) -> Floats:
+        """Of each unknown, as declared; 0 for none."""
+        return np.array([self.parameters[name].period for name in self.free] + [0.0] * (self.unknowns - len(self.free)))
+
+    @property
+    def is_unbounded(self) -> Mask:
+        return np.asarray(np.isinf(np.hstack(self.bounds)).all(axis=1))
+
+    def sizes(self, x: Floats) -> Floats:
+        """A rough size for each unknown: its value, or its start if that is larger. A start of 0 counts as 1."""
+        start = abs(self.start[: self.unknowns, None])
+        return np.asarray(np.maximum(abs(x[: self.unknowns]), np.where(start > 0, start, 1.0)))
+
+    def near(self, x: Floats, count: int = 1) -> Floats:
+        """Points beside x, off any special place that it may be, such as a zero that hides a dependence."""
+        points, (lower, upper) = np.repeat(x, count, axis=1), self.bounds
+        unknowns = points[: self.unknowns]
+        steps = np.random.default_rng(0).uniform(0.005, 0.02, unknowns.shape) * np.fmin(self.sizes(x), upper - lower)
+        unknowns += np.where(unknowns + steps > upper, -steps, steps)
+        return points
 
     def at_bound(self, x: Floats) -> Mask:
         return (x[: self.unknowns] <= self.bounds[0]) | (x[: self.unknowns] >= self.bounds[1])
@@ -138,22 +174,39 @@ class Model:
 
     def pinned(self, names: Sequence[str]) -> "Model":
         """The model with one more constraint for each quantity: it equals a new last row of x."""
+        if not names:
+            return self
         pins = {
             f"scan of {name}": self.graph.minus(self.quantity(name), self.graph.node(Variable(row)))
             for row, name in enumerate(names, len(self.variables))
         }
-        return replace(
-            self,
+        return self.varied(
             variables=(*self.variables, *pins),
             start=np.append(self.start, np.zeros(len(pins))),
             conditions={**self.conditions, **pins},
         )
+
+    def varied(self, **changes: Any) -> "Model":
+        """With other data, constraints or truths. The predictions stay, and need not be differentiated again."""
+        model = replace(self, **changes)
+        vars(model).update(expected=self.expected, _causes=self._causes, layout=self.layout)
+        return model
 
     @cached_property
     def integrals(self) -> dict[Node, int]:
         """Each integral, with its depth of nesting."""
         operations = ((node, self.graph.nodes[node][0]) for node in self.graph.needed(self.places.values()))
         return {node: operation.depth for node, operation in operations if isinstance(operation, WeightedSum)}
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the predictions and the constraints are, so that there is one minimum."""
+        gradients = self.graph.gradients([*self.causes, *self.conditions.values()], range(self.unknowns))
+        return not self.unknowns_in(slope for gradient in gradients for slope in gradient.values())
+
+    def unknowns_in(self, nodes: Iterable[Node]) -> list[int]:
+        operations = (self.graph.nodes[node][0] for node in self.graph.needed(nodes))
+        return sorted(o.index for o in operations if isinstance(o, Variable) and o.index < self.unknowns)
 
     @cached_property
     def work(self) -> int:

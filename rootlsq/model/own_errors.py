@@ -9,10 +9,11 @@ from scipy import sparse
 from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Point
+from rootlsq.model.deviance import LEAST_VARIANCE
 from rootlsq.model.systematics import square_root
 
-# The least Poisson variance. It keeps V regular where nothing is expected.
-LEAST_VARIANCE = 1e-4
+# A smaller expected count is taken as none: it is that of a parameter on its bound, a hair from 0.
+RESOLVED = 1e-80
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,27 @@ class OwnErrors:
         """The variance of each exclusive class, which for a Poisson class is its expected count."""
         return np.asarray(self._exclusive @ variances) if self.contains.nnz else variances
 
-    def add_to(self, covariance: Covariance, point: Point, sides: Floats) -> None:
+    def counts(self, y: Floats) -> Floats:
+        """The events in each Poisson class."""
+        return self.classes(y + self.offsets[:, None])
+
+    def overlapping(self, member: Mask) -> Mask:
+        """These observables, and all that share events with them, directly or through others."""
+        while ((grown := member | ((self.contains + self.contains.T) @ member > 0)) != member).any():
+            member = grown
+        return member
+
+    def separating(self, chosen: Mask) -> Sparse:
+        """The matrix that turns the chosen yields into their exclusive classes."""
+        return _undoing(sparse.csr_array(self.contains.multiply(chosen[:, None])))
+
+    def add_to(self, covariance: Covariance, point: Point, sides: Floats, y: Floats | None = None) -> None:
+        """A count has a least variance, unless that would hide an event which is in the data `y`."""
+        classes = self.classes(self.variances(point, sides))
         # Far from the solution a count may be expected negative. Its size still makes a fair weight.
-        variances = np.maximum(abs(self.classes(self.variances(point, sides))), self._floor)
+        variances = np.maximum(abs(classes), self.floor)
+        if y is not None and (faint := (classes < self.floor) & (classes > RESOLVED)).any():
+            variances = np.where(faint & (self.counts(y) > self.floor), classes, variances)
         if self.contains.nnz:
             rows, columns, shared, squares = self._overlap
             covariance.pairs.append((rows, columns, shared @ variances))
@@ -67,7 +86,7 @@ class OwnErrors:
     def draw(self, random: np.random.Generator, point: Point, shifted: Floats) -> Floats:
         """The observed values around `shifted`. They are NaN if the truth itself expects a negative count."""
         normal = random.standard_normal(shifted.shape)
-        group = self._correlated
+        group = np.flatnonzero(self.correlated)
         if len(group):
             normal[group] = linalg.apply(self._correlating(point), normal[group])
         sides = (normal[self.asymmetric] > 0).astype(float)
@@ -87,7 +106,7 @@ class OwnErrors:
 
     def _correlating(self, point: Point) -> Floats:
         """What turns independent normals into those of the correlated group."""
-        group = self._correlated
+        group = np.flatnonzero(self.correlated)
         if not self.contains[group].nnz:
             return self._constant_root[..., None]
         covariance = Covariance(*point.expected.shape)
@@ -97,31 +116,27 @@ class OwnErrors:
 
     @cached_property
     def _constant_root(self) -> Floats:
-        upper = self.correlation[self._correlated][:, self._correlated].toarray()
+        upper = self.correlation[self.correlated][:, self.correlated].toarray()
         return square_root(upper + upper.T + np.eye(len(upper)), "the correlation of the observables")
 
     @cached_property
-    def _correlated(self) -> Ints:
+    def correlated(self) -> Mask:
         """Those with a correlation, and all that overlap them. They have no classes, so are drawn as Gaussians."""
-        member = abs(self.correlation + self.correlation.T).sum(axis=1) > 0
-        while ((grown := member | ((self.contains + self.contains.T) @ member > 0)) != member).any():
-            member = grown
-        return np.flatnonzero(member)
+        return self.overlapping(abs(self.correlation + self.correlation.T).sum(axis=1) > 0)
 
     @cached_property
-    def _floor(self) -> Floats:
+    def overlaps(self) -> Mask:
+        return np.asarray((self.contains + self.contains.T).sum(axis=1) > 0)
+
+    @cached_property
+    def floor(self) -> Floats:
         return np.where(self.poisson, LEAST_VARIANCE, 0.0)[:, None]
 
     @cached_property
     def _exclusive(self) -> Sparse:
         """A Poisson yield counts its parts a times; a given variance holds theirs a^2 times."""
         counts = self.poisson[:, None]
-        parts = sparse.csr_array(self.contains.multiply(counts) + self.contains.power(2).multiply(~counts))
-        parts.eliminate_zeros()
-        inverse = term = sparse.eye_array(len(counts), format="csr")
-        while (term := -(parts @ term)).nnz:  # ends, as no yield contains itself
-            inverse = inverse + term
-        return inverse
+        return _undoing(sparse.csr_array(self.contains.multiply(counts) + self.contains.power(2).multiply(~counts)))
 
     @cached_property
     def _overlap(self) -> tuple[Ints, Ints, Sparse, Sparse]:
@@ -129,3 +144,12 @@ class OwnErrors:
         counted = (self.contains + sparse.eye_array(len(self.poisson))).tocsr()
         pairs = sparse.triu(counted @ counted.T, 1).tocoo()
         return pairs.row, pairs.col, counted[pairs.row].multiply(counted[pairs.col]).tocsr(), counted.power(2)
+
+
+def _undoing(parts: Sparse) -> Sparse:
+    """The inverse of 1 + parts."""
+    parts.eliminate_zeros()
+    inverse = term = sparse.eye_array(parts.shape[0], format="csr")
+    while (term := -(parts @ term)).nnz:  # ends, as no yield contains itself
+        inverse = inverse + term
+    return inverse

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError
+from rootlsq.formula.blackbox import BlackBox
 from rootlsq.formula.graph import Node, Term
 from rootlsq.model.model import Model
 
 # Of a formula's swing over one period. It lets a period be written with five digits, as 6.2832.
 MISMATCH = 1e-4
+TURNS = (math.tau, 360.0)
+MOST_TRIED = 100  # parameters
+_ANGULAR = (np.sin, np.cos, np.tan)
 
 
 @np.errstate(all="ignore")
@@ -23,17 +27,39 @@ def periodic(model: Model) -> Model:
     return model
 
 
-def _checked(model: Model, name: str, period: float) -> Model:
-    nodes, causes = [*model.causes, *model.conditions.values()], list(model.causes)
+def periods_of(model: Model, noticed: bool) -> Floats:
+    """Those that are declared, and if wanted those of a whole turn that the predictions are `noticed` to have."""
+    periods, graph = model.periods.copy(), model.graph
+    nodes = graph.needed([*model.causes, *model.conditions.values()]) if noticed else []
+    turning = [node for node in nodes if graph.nodes[node][0] in _ANGULAR or isinstance(graph.nodes[node][0], BlackBox)]
+    for row in [row for row in model.unknowns_in(turning) if row < len(model.free) and not periods[row]][:MOST_TRIED]:
+        periods[row] = next((turn for turn in TURNS if not _changes(model, model.variables[row], turn)[1].any()), 0.0)
+    return periods
+
+
+def turned_towards(x: Floats, centre: Floats, periods: Floats) -> Floats:
+    """x with each periodic unknown within half a period of the centre."""
+    rows, turned = np.flatnonzero(periods), x.copy()
+    turned[rows] -= periods[rows, None] * np.round((x[rows] - centre[rows]) / periods[rows, None])
+    return turned
+
+
+@np.errstate(all="ignore")
+def _changes(model: Model, name: str, period: float) -> tuple[Floats, Mask]:
+    """How each cause and each constraint changes over a period, at several points, and which do so notably."""
     x = _tour(model, name, period)
     turned = x.copy()
     turned[model.variables.index(name)] += period
-    before, after = map(model.function(nodes), (x, turned))
-    changes, swings = np.nan_to_num(after - before), np.ptp(np.nan_to_num(before), axis=1)
+    before, after = (np.concatenate([model.point(p).causes, model.constraints(p)]) for p in (x, turned))
+    before, changes = np.nan_to_num(before), np.nan_to_num(after - before)
+    return changes, abs(changes).max(axis=1) > MISMATCH * np.ptp(before, axis=1) + 1e-12 * abs(before).max(axis=1)
+
+
+def _checked(model: Model, name: str, period: float) -> Model:
+    nodes, causes = [*model.causes, *model.conditions.values()], list(model.causes)
+    changes, notable = _changes(model, name, period)
     measured_by = {int(model.design[[row]].indices[0]): row for row in range(len(model.yields), len(model.measured))}
-    for index in np.flatnonzero(
-        abs(changes).max(axis=1) > MISMATCH * swings + 1e-12 * abs(before).max(axis=1)
-    ).tolist():
+    for index in np.flatnonzero(notable).tolist():
         if index not in measured_by or np.ptp(changes[index]) > MISMATCH * abs(changes[index, 0]):
             place = next((place for place, node in model.places.items() if node == nodes[index]), "a formula")
             raise InputError(
@@ -45,11 +71,8 @@ def _checked(model: Model, name: str, period: float) -> Model:
 
 
 def _tour(model: Model, name: str, period: float, points: int = 7) -> Floats:
-    """Points around one period, with the other unknowns off any zero that would hide the dependence."""
-    x = np.repeat(model.start[:, None], points, axis=1)
-    unknowns = x[: model.unknowns]
-    unknowns += np.linspace(0.01, 0.02, model.unknowns)[:, None] * np.where(unknowns == 0, 1, unknowns)
-    np.clip(unknowns, *model.bounds, out=unknowns)
+    """Points around one period."""
+    x = np.repeat(model.near(model.start[:, None]), points, axis=1)
     x[model.variables.index(name)] += period * np.arange(points) / points
     return x
 

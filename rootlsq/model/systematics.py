@@ -1,18 +1,23 @@
 """The terms of V that come from efficiencies, backgrounds and systematic sources."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats, Ints, Sparse
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.errors import InputError
+from rootlsq.formula.graph import Graph, Node
+from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Point
 from rootlsq.results.fit import EFFICIENCY
 
 # Correlations printed to two digits leave eigenvalues this far below zero.
 ROUNDING = 0.02
+NO_EIGENVALUE = 1e-12  # the rounding of doubles
 
 
 def square_root(correlation: Floats, what: str) -> Floats:
@@ -24,7 +29,17 @@ def square_root(correlation: Floats, what: str) -> Floats:
             "Correct the correlations."
         )
     # The symmetric root is unique, so the same seed gives the same toys with every LAPACK.
-    return np.asarray(vectors * np.sqrt(np.where(eigenvalues > 1e-12, eigenvalues, 0)) @ vectors.T)
+    return np.asarray(vectors * np.sqrt(np.where(eigenvalues > NO_EIGENVALUE, eigenvalues, 0)) @ vectors.T)
+
+
+def _products(
+    graph: Graph, thetas: Sequence[Node], causes: Sequence[Node], places: tuple[Ints, ...], values: Floats, size: int
+) -> tuple[list[Node], Sparse]:
+    """Shifts of values * theta * cause, at `places` that are (observable, theta, cause)."""
+    rows, theta, cause = places
+    pairs, columns = np.unique(theta.astype(int) * len(causes) + cause, return_inverse=True)
+    products = [graph.times(thetas[pair // len(causes)], causes[pair % len(causes)]) for pair in pairs.tolist()]
+    return products, sparse.csr_array((values, (rows, columns)), shape=(size, len(products)))
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,33 @@ class ElementErrors:
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         return [(EFFICIENCY, gain**2 @ (self._squares @ point.causes[:, 0] ** 2))]
+
+    @property
+    def nuisances(self) -> int:
+        return int(np.count_nonzero(np.diff(self.errors.indptr)))
+
+    def written_out(self, graph: Graph, causes: Sequence[Node], thetas: Sequence[Node]) -> tuple[list[Node], Sparse]:
+        """A yield's elements are taken together, as they shift nothing else."""
+        errors, products = self.errors, []
+        rows = np.flatnonzero(np.diff(errors.indptr))
+        for row, theta in zip(rows, thetas, strict=True):
+            entries = range(errors.indptr[row], errors.indptr[row + 1])
+            parts = [graph.times(graph.node(float(errors.data[k])), causes[errors.indices[k]]) for k in entries]
+            if parts[1:]:  # the tiny term keeps the derivative finite where all vanish
+                parts = [graph.apply(np.sqrt, graph.add([*(graph.times(p, p) for p in parts), graph.node(1e-300)]))]
+            products.append(graph.times(theta, parts[0]))
+        places = (rows, np.arange(len(rows)))
+        return products, sparse.csr_array((np.ones(len(rows)), places), shape=(errors.shape[0], len(rows)))
+
+    def parted(self, rows: Mask, causes: Mask) -> tuple[Self | None, Self | None]:
+        touched = rows | (abs(self.errors) @ causes > 0)
+        apart, rest = (sparse.csr_array(self.errors.multiply(chosen[:, None])) for chosen in (~touched, touched))
+        apart.eliminate_zeros()
+        rest.eliminate_zeros()
+        return replace(self, errors=apart) if apart.nnz else None, replace(self, errors=rest) if rest.nnz else None
+
+    def padded(self, observables: int, causes: int) -> Self:
+        return replace(self, errors=linalg.padded(self.errors, observables, causes))
 
     @cached_property
     def _squares(self) -> Sparse:
@@ -79,6 +121,30 @@ class Sources:
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         return list(zip(self.names, (gain @ self.shifts(point)[..., 0]).T ** 2, strict=True))
 
+    @property
+    def nuisances(self) -> int:
+        return self.width
+
+    def written_out(self, graph: Graph, causes: Sequence[Node], thetas: Sequence[Node]) -> tuple[list[Node], Sparse]:
+        entries = self.linear.tocoo()
+        rows, sources = np.divmod(entries.row, self.width)
+        size = self.linear.shape[0] // self.width
+        return _products(graph, thetas, causes, (rows, sources, entries.col), entries.data, size)
+
+    def parted(self, rows: Mask, causes: Mask) -> tuple[Self | None, Self | None]:
+        moving, shifted = ((abs(self.linear) @ c).reshape(-1, self.width) > 0 for c in (causes, np.ones(len(causes))))
+        touched = (moving | (shifted & rows[:, None])).any(axis=0)
+
+        def only(chosen: Mask) -> Self | None:
+            names = tuple(name for name, kept in zip(self.names, chosen, strict=True) if kept)
+            linear = self.linear[np.flatnonzero(np.tile(chosen, len(rows)))]
+            return replace(self, names=names, linear=linear) if names else None
+
+        return only(~touched), only(touched)
+
+    def padded(self, observables: int, causes: int) -> Self:
+        return replace(self, linear=linalg.padded(self.linear, observables * self.width, causes))
+
 
 @dataclass(frozen=True)
 class PartlyCorrelated:
@@ -105,6 +171,29 @@ class PartlyCorrelated:
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         moved = gain[:, self.rows] * (self.linear @ point.causes[:, 0])
         return [(self.name, (moved @ self.correlation * moved).sum(axis=1))]
+
+    @property
+    def nuisances(self) -> int:
+        return int(self._axes.shape[1])
+
+    def written_out(self, graph: Graph, causes: Sequence[Node], thetas: Sequence[Node]) -> tuple[list[Node], Sparse]:
+        mixed = [graph.add(map(graph.times, map(graph.node, row), thetas)) for row in self._axes.tolist()]
+        entries = self.linear.tocoo()
+        places = (self.rows[entries.row], entries.row, entries.col)
+        return _products(graph, mixed, causes, places, entries.data, self.rows.max(initial=0) + 1)
+
+    def parted(self, rows: Mask, causes: Mask) -> tuple[Self | None, Self | None]:
+        return (None, self) if rows[self.rows].any() or causes[self.linear.indices].any() else (self, None)
+
+    def padded(self, observables: int, causes: int) -> Self:
+        return replace(self, linear=linalg.padded(self.linear, len(self.rows), causes))
+
+    @cached_property
+    def _axes(self) -> Floats:
+        """A factor with as few columns as can be. A negative eigenvalue, which the reader warns of, counts as 0."""
+        eigenvalues, vectors = np.linalg.eigh(self.correlation)
+        kept = eigenvalues > NO_EIGENVALUE
+        return np.asarray(vectors[:, kept] * np.sqrt(eigenvalues[kept]))
 
     @cached_property
     def _pairs(self) -> tuple[Ints, ...]:

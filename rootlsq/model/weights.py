@@ -66,15 +66,18 @@ def _summing(rows: Ints, columns: Ints, height: int, width: int) -> Sparse:
 class Weights:
     """Applies V^-1. The own errors are factorised, and each source is a nuisance parameter."""
 
-    def __init__(self, covariance: Covariance, layout: Layout) -> None:
+    def __init__(self, covariance: Covariance, layout: Layout, filler: Floats) -> None:
+        """`filler` has columns for the directions in which V itself is singular."""
         self._layout, self._sources = layout, covariance.columns
         self._dense: linalg.Cholesky | None = None
         size, sources, _ = self._sources.shape
-        self.regular = np.zeros(1, bool) if layout.dense else self._factorise(covariance)
+        self.regular = np.zeros(1, bool) if layout.dense or filler.size else self._factorise(covariance)
         # The parts alone may be singular where their sum is not.
         dominant = np.einsum("ikb,ikb->ib", self._sources, self._sources) > DOMINANT * covariance.diagonal
-        if layout.dense or (sources and (sources >= size or dominant.any() or not self.regular.all())):
-            self._dense, self._sources = linalg.Cholesky(_shared(covariance.dense())), self._sources[:, :0]
+        if layout.dense or filler.size or (sources and (sources >= size or dominant.any() or not self.regular.all())):
+            matrix = _shared(covariance.dense())
+            matrix = matrix + (filler @ filler.T)[..., None] if filler.size else matrix
+            self._dense, self._sources = linalg.Cholesky(matrix), self._sources[:, :0]
             self.regular = self._dense.regular
 
     def gram(self, matrix: Floats) -> Floats:
@@ -96,6 +99,18 @@ class Weights:
         sources, gain = self._nuisance
         pulls = linalg.product(gain, own)
         return np.concatenate([own - linalg.product(sources, pulls), pulls])
+
+    def weighted(self, whitened: Floats) -> Floats:
+        """V^-1 matrix, from what `whiten` made of the matrix."""
+        if self._dense is not None:
+            return self._dense.unwhiten(whitened)
+        result, core = whitened[: len(self._scale)].copy(), self._layout.core
+        if len(core):
+            inner = self._core.unwhiten(result[core])
+            for row, edge, leaves in zip(inner, self._edge, self._layout.leaves, strict=True):
+                np.subtract.at(result, leaves, edge[:, None] * row)
+            result[core] = inner / self._scale[core, None]
+        return np.asarray(result * self._scale[:, None])
 
     @cached_property
     def _nuisance(self) -> tuple[Floats, Floats]:

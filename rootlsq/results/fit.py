@@ -8,23 +8,15 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats
-from rootlsq.arrays import Sparse
+from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError
 from rootlsq.pyroot import vector_and_matrix
-from rootlsq.results.json_text import dumps
-from rootlsq.results.json_text import plain
+from rootlsq.results.curves import Curve
+from rootlsq.results.json_text import dumps, plain
 from rootlsq.results.page import Page
-from rootlsq.results.record import Display
-from rootlsq.results.record import Frozen
-from rootlsq.results.record import Record
-from rootlsq.results.record import Result
-from rootlsq.results.solutions import Solution, add_solutions
-from rootlsq.results.wording import PM
-from rootlsq.results.solutions import Solution, add_solutions
-from rootlsq.results.wording import measure
-from rootlsq.results.solutions import Solution, add_solutions
-from rootlsq.results.wording import number
+from rootlsq.results.record import Display, Frozen, Record, Result
+from rootlsq.results.solutions import Solution, add_solutions, search_facts
+from rootlsq.results.wording import PM, measure, number
 from rootlsq.version import __version__
 
 # The entries of the error budget that are not named by the user.
@@ -106,6 +98,10 @@ class FitResult(Result):
     checksums: Mapping[str, str] = field(default_factory=dict)
     version: str = __version__
     solutions: tuple[Solution, ...] = ()  # lowest first
+    curves: Mapping[str, Curve] = field(default_factory=dict)
+    starts: int = 0  # of the search for them
+    copied: tuple[str, ...] = ()  # parameters whose signs or places differ in the copies that are not listed
+    profile_statistic: str = "chi2"  # of the profile errors, if there are any
 
     @property
     def converged(self) -> bool:
@@ -152,10 +148,11 @@ class FitResult(Result):
         probability = f"probability {self.p_value:.3g}" if self.ndf else "no probability"
         health = "see the warnings" if self.warnings else "good"
         if self.p_value < 1e-3:
-            health = "the model describes the data poorly"
+            health = "the model describes the data poorly" + "; see the warnings" * bool(self.warnings)
         facts = [
             f"chi2/ndf = {self.chi2:.2f}/{self.ndf}, {probability}",
             f"Converged in {self.iterations} iterations. Health: {health}.",
+            *search_facts(self.solutions, self.starts, self.copied),
         ]
         page = Page(self.title or "Fit", facts, self.warnings)
         for kind, group in (("parameter", self.parameters), ("definition", self.definitions)):
@@ -180,8 +177,11 @@ class FitResult(Result):
     def _content(self) -> dict[str, Any]:
         names, jacobian = list(self.parameters), self._jacobian.tocoo()
         estimates = {**self.parameters, **self.definitions}
+        profiled = any(estimate.minus is not None for estimate in estimates.values())
         return {
-            **{key: plain(getattr(self, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")},
+            **{
+                key: plain(getattr(self, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")
+            },
             "expected": self.expected,
             "warnings": self.warnings,
             "parameters": {name: _estimate_content(estimate) for name, estimate in self.parameters.items()},
@@ -192,6 +192,10 @@ class FitResult(Result):
             },
             "budget": {name: plain(estimate.budget) for name, estimate in estimates.items()},
             "solutions": plain(self.solutions),
+            "starts": self.starts,
+            "copied": self.copied,
+            **({"profile_statistic": self.profile_statistic} if profiled else {}),
+            "curves": plain(self.curves),
             "multipliers": plain(self.multipliers),
             "corrected_yields": plain(self.corrected_yields),
             "unknowns": self._unknowns,

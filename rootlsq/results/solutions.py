@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from rootlsq.errors import listing
 from rootlsq.results.page import Page
 from rootlsq.results.record import Display, Record
 from rootlsq.results.wording import measure
@@ -18,6 +19,12 @@ class Solution(Record):
     values: Mapping[str, float]
     errors: Mapping[str, float]
     reported: bool  # whether it is the one that the rest of the result describes
+
+
+def search_facts(solutions: Sequence[Solution], starts: int, copied: Sequence[str]) -> list[str]:
+    found = f"{len(solutions)} solutions" if solutions[1:] else "no other solution"
+    facts = [f"A search from {starts} starts found {found}; it can miss one."] * bool(starts)
+    return facts + [f"Copies with other signs or places of {listing(copied)} are not listed."] * bool(copied)
 
 
 def add_solutions(page: Page, solutions: Sequence[Solution], displays: Mapping[str, Display]) -> None:

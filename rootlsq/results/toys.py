@@ -1,5 +1,6 @@
 """The summary of a toy study."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,6 +33,8 @@ class Pulls(Record):
     coverage_error: float
     counts: Ints  # in PULL_EDGES
     outside: int  # entries beyond those edges
+    truth: float = math.nan  # of a parameter, before it is smeared by the spread
+    spread: float = 0.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,6 +55,10 @@ class ToySummary(Result):
     pulls: Mapping[str, Pulls]
     warnings: tuple[str, ...] = field(default_factory=tuple)
     version: str = __version__
+    truth: str = "analysis"  # or "fit". Only then do the toys give the probability of the data's chi2.
+    data_chi2: float = math.nan
+    data_p_value: float = math.nan
+    data_p_value_error: float = math.nan
 
     @property
     def converged(self) -> int:
@@ -69,12 +76,14 @@ class ToySummary(Result):
                 f"Mean chi2 {measure(self.mean_chi2, self.mean_chi2_error)} for {self.ndf} degrees of freedom; "
                 f"the confidence level is flat with probability {self.flatness:.2g}"
             )
+        facts += self._truth_facts()
         page = Page(self.title or "Toy study", facts, self.warnings)
         page.table(
-            ("parameter", "pull mean", "pull width", "coverage (68.3 % is right)"),
+            ("parameter", "truth", "pull mean", "pull width", "coverage (68.3 %)"),
             (
                 (
                     name,
+                    _truth(pulls),
                     " " * (pulls.mean >= 0) + measure(pulls.mean, pulls.mean_error, exponent=0),
                     measure(pulls.width, pulls.width_error),
                     measure(pulls.coverage, pulls.coverage_error, display=Display(unit="%", scale=100)),
@@ -85,6 +94,25 @@ class ToySummary(Result):
         )
         return page
 
+    def _truth_facts(self) -> list[str]:
+        facts = ["The truth is the best fit to the data."] * (self.truth == "fit")
+        if self.ndf and math.isfinite(self.data_p_value):
+            found = (
+                measure(self.data_p_value, self.data_p_value_error)
+                if self.data_p_value
+                else f"below {1 / self.converged:.1g}"
+            )
+            facts.append(f"From these toys, the probability of the data's chi2 of {self.data_chi2:.2f} is {found}")
+        return facts
+
     def _content(self) -> dict[str, Any]:
         edges = {"pull_edges": PULL_EDGES, "p_value_edges": P_VALUE_EDGES}
         return {**super()._content(), "converged": self.converged, "failed": self.failed, **plain(edges)}
+
+
+def _truth(pulls: Pulls) -> str:
+    if math.isnan(pulls.truth):
+        return ""
+    if pulls.spread:
+        return measure(pulls.truth, pulls.spread, display=pulls.display)
+    return measure(float(f"{pulls.truth * pulls.display.scale:.6g}") / pulls.display.scale, display=pulls.display)

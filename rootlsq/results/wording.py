@@ -26,5 +26,3 @@ def measure(
 
 def number(value: float, form: str) -> str:
     return format(value, form) if math.isfinite(value) else "-"
-
-

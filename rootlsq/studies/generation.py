@@ -7,6 +7,8 @@ from rootlsq.arrays import Floats
 from rootlsq.fitter.truth import consistent
 from rootlsq.model.model import Model
 
+BLOCKS_PER_CHUNK = 16  # a chunk is one task for a worker
+
 
 def stream(seed: int, block: int) -> np.random.Generator:
     """The random numbers of one block of `model.batch_size` toys, whoever runs it and whenever."""

@@ -10,7 +10,9 @@ from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import listing
 from rootlsq.fitter.iteration import Status
 from rootlsq.results.toys import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
-from rootlsq.studies.toys import Columns, RunInfo
+from rootlsq.studies.toys import Columns, RunInfo, plain_branch
+
+TIE = 1e-3  # a toy's chi2 is known to about this, and counts can repeat the data exactly
 
 
 class _Sample:
@@ -56,7 +58,7 @@ class Tally:
     def __init__(self, info: RunInfo) -> None:
         self._info = info
         self._statuses = np.zeros(len(Status), int)
-        self._ndf = 0
+        self._ndf = self._worse = 0
         self._chi2, self._p_values = _Sample(P_VALUE_EDGES), _Sample(P_VALUE_EDGES)
         self._pulls = {name: _Sample(PULL_EDGES) for name in info.branches}
 
@@ -74,6 +76,7 @@ class Tally:
     def add(self, columns: Columns) -> None:
         self._statuses += np.bincount(columns["status"], minlength=len(Status))
         self._ndf += int(columns["ndf"][columns["status"] == Status.CONVERGED].sum())
+        self._worse += int(np.count_nonzero(columns["chi2"] >= self._info.data_chi2 * (1 - TIE) - TIE))
         self._chi2.add(columns["chi2"])
         self._p_values.add(columns["p_value"])
         for name, branch in self._info.branches.items():
@@ -86,8 +89,9 @@ class Tally:
             notes.append(f"{toys - converged:,} of {toys:,} toys failed; the pulls and the coverage leave them out")
         if wild := [name for name, sample in self._pulls.items() if sample.has_outliers]:
             notes.append(f"pulls far beyond 5 dominate the mean and width of {listing(wild)}; go by the coverage")
-        if renamed := [f"{name} -> {branch}" for name, branch in info.branches.items() if name != branch]:
+        if renamed := [f"{name} -> {branch}" for name, branch in info.branches.items() if plain_branch(name) != branch]:
             notes.append(f"these parameters have other names in the tree: {listing(renamed)}")
+        p_value = self._chi2.per_entry(self._worse) if math.isfinite(info.data_chi2) else math.nan
         return ToySummary(
             title=info.title,
             seed=info.seed,
@@ -100,6 +104,10 @@ class Tally:
             flatness=_flatness(self._p_values.counts),
             pulls={name: self._pulls_of(name) for name in info.branches},
             warnings=tuple(notes),
+            truth=info.truth,
+            data_chi2=info.data_chi2,
+            data_p_value=p_value,
+            data_p_value_error=math.sqrt(self._chi2.per_entry(p_value * (1 - p_value))),
         )
 
     def _pulls_of(self, name: str) -> Pulls:
@@ -117,6 +125,8 @@ class Tally:
             coverage_error=math.sqrt(sample.per_entry(coverage * (1 - coverage))),
             counts=sample.counts.copy(),
             outside=sample.entries - int(sample.counts.sum()),
+            truth=self._info.truths.get(name, math.nan),
+            spread=self._info.spreads.get(name, 0.0),
         )
 
 

@@ -1,8 +1,11 @@
 """A toy study: generate and fit blocks of toys, and give the columns of the tree."""
 
+import hashlib
+import math
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,13 +18,15 @@ from rootlsq.fitter.minimum import minimise, p_value
 from rootlsq.fitter.truth import nominal_truth
 from rootlsq.model.integrals import refined
 from rootlsq.model.model import Model
+from rootlsq.model.periods import turned_towards
 from rootlsq.results.record import Display
-from rootlsq.studies.generation import observe, smeared_truth, stream
+from rootlsq.studies.derived_pulls import derived, derived_displays
+from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, smeared_truth, stream
+from rootlsq.studies.truths import Truth
 from rootlsq.version import __version__
 
 Columns: TypeAlias = dict[str, NDArray[Any]]
 
-BLOCKS_PER_CHUNK = 16
 # The last step, in sigma. It is still taken, which leaves about a tenth of it.
 TOLERANCE = 0.01
 _GENERAL = ("toy", "status", "iterations", "chi2", "ndf", "p_value")
@@ -39,9 +44,13 @@ class RunInfo:
     total: int
     first: int
     stop: int
-    branches: Mapping[str, str]  # of each free parameter
+    branches: Mapping[str, str]  # of each quantity that has pulls
     displays: Mapping[str, Display]
     warnings: tuple[str, ...]
+    truth: str = "analysis"  # or "fit"
+    truths: Mapping[str, float] = field(default_factory=dict)  # of the free parameters, before any smearing
+    spreads: Mapping[str, float] = field(default_factory=dict)
+    data_chi2: float = math.nan  # if the truth is the fit
 
 
 @dataclass(frozen=True)
@@ -53,21 +62,42 @@ class ToyStudy:
     gain: Floats  # d(unknowns)/dy at the truth, for a first step that all toys share
     seed: int
     warnings: tuple[str, ...]
+    source: str  # of the truth
+    data_chi2: float
+    all_pulls: bool
 
     @classmethod
-    def of(cls, model: Model, seed: int) -> "ToyStudy":
+    def of(cls, model: Model, seed: int, source: str = "analysis", all_pulls: bool = False) -> "ToyStudy":
         """Refuses, with the cause, an analysis in which every toy would fail."""
-        model, truth, warnings = nominal_truth(model)
+        chosen = Truth.of(model, source)
+        model, truth, warnings = nominal_truth(chosen.model)
         example = observe(model, truth, stream(seed, 0))[:, 0]
         if impossible := [name for name, y in zip(model.observables, example, strict=True) if np.isnan(y)]:
             raise InputError(f"the parameters' truth expects a negative count for {listing(impossible)}")
         model, _ = refined(model, smeared_truth(model, truth, stream(seed, 0))[:, :32])
-        minimum = minimise(replace(model, measured=model.expected(truth)[:, 0]), truth)
-        return cls(model, truth, minimum.gain(minimum.root.T), seed, tuple(warnings))
+        minimum = minimise(model.varied(measured=model.expected(truth)[:, 0]), truth)
+        return cls(
+            model,
+            truth,
+            minimum.gain(minimum.root.T),
+            seed,
+            (*warnings, *chosen.warnings()),
+            source,
+            chosen.chi2,
+            all_pulls,
+        )
+
+    @cached_property
+    def displays(self) -> dict[str, Display]:
+        """Of the quantities that have pulls."""
+        model = self.model
+        return {name: model.displays[name] for name in model.free} | (derived_displays(model) if self.all_pulls else {})
 
     def info(self, fingerprint: str, total: int, job: tuple[int, int], warnings: tuple[str, ...]) -> RunInfo:
         """Of part I of N of `total` toys. The warnings are those of the inputs."""
         model, (part, parts) = self.model, job
+        if (options := (self.source, self.all_pulls)) != ("analysis", False):
+            fingerprint = hashlib.sha256(f"{fingerprint} {options}".encode()).hexdigest()
         return RunInfo(
             fingerprint=fingerprint,
             version=__version__,
@@ -76,9 +106,13 @@ class ToyStudy:
             total=total,
             first=total * part // parts,
             stop=total * (part + 1) // parts,
-            branches=branch_names(model.free),
-            displays={name: model.displays[name] for name in model.free},
+            branches=branch_names(self.displays),
+            displays=self.displays,
             warnings=(*warnings, *self.warnings),
+            truth=self.source,
+            truths=dict(zip(model.free, model.snapped(self.truth)[:, 0].tolist(), strict=False)),
+            spreads={name: model.parameters[name].spread for name in model.free},
+            data_chi2=self.data_chi2,
         )
 
     def chunks(self, first: int, stop: int) -> Iterator[range]:
@@ -117,12 +151,16 @@ class ToyStudy:
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
         # A failed toy keeps its truth, but nothing that could pass for a result.
         blank = np.where(status == Status.CONVERGED, 0, np.nan)
-        chi2, values, errors = (
-            solution.chi2 + blank,
-            model.snapped(solution.x) + blank,
-            solution.errors + blank,
-        )
-        truth = model.snapped(truth)
+        solution = replace(solution, x=turned_towards(solution.x, truth, model.periods))
+        chi2, free = solution.chi2 + blank, slice(len(model.free))
+        values, errors, truths = model.snapped(solution.x)[free], solution.errors[free], model.snapped(truth)[free]
+        if self.all_pulls:
+            pairs = zip((values, errors, truths), derived(model, y, truth, solution), strict=True)
+            values, errors, truths = map(np.concatenate, pairs)
+        values, errors = values + blank, errors + blank
+        pulls = np.where(errors > 0, (values - truths) / errors, np.nan)
+        if model.periods.any():
+            values, truths = (turned_towards(x, model.start[:, None], model.periods) for x in (values, truths))
         general = (
             first + np.arange(len(status), dtype=np.int64),
             status.astype(np.int32),
@@ -132,18 +170,20 @@ class ToyStudy:
             p_value(chi2, solution.ndf),
         )
         columns: Columns = dict(zip(_GENERAL, general, strict=True))
-        for row, branch in enumerate(branch_names(model.free).values()):
-            pull = np.where(errors[row] > 0, (values[row] - truth[row]) / errors[row], np.nan)
-            names = (branch + suffix for suffix in _SUFFIXES)
-            columns.update(zip(names, (values[row], errors[row], truth[row], pull), strict=True))
+        for branch, *rows in zip(branch_names(self.displays).values(), values, errors, truths, pulls, strict=True):
+            columns.update(zip((branch + suffix for suffix in _SUFFIXES), rows, strict=True))
         return columns
 
 
-def branch_names(parameters: tuple[str, ...]) -> dict[str, str]:
-    """Each parameter's own name, unless ROOT cannot use it or one of its branches is taken."""
+def plain_branch(name: str) -> str:
+    return re.sub(r"[\[, ]+", "_", name.removesuffix("]").replace("] ", " "))
+
+
+def branch_names(quantities: Iterable[str]) -> dict[str, str]:
+    """Each one's own name, with n[a,b] as n_a_b, unless ROOT cannot use it or one of its branches is taken."""
     taken, branches = set(_GENERAL), {}
-    for name in parameters:
-        branch = re.sub(r"[^A-Za-z0-9_]", lambda match: f"u{ord(match[0]):04x}", name)
+    for name in quantities:
+        branch = re.sub(r"[^A-Za-z0-9_]", lambda match: f"u{ord(match[0]):04x}", plain_branch(name))
         while taken & {branch + suffix for suffix in _SUFFIXES}:
             branch += "_"
         taken |= {branch + suffix for suffix in _SUFFIXES}

@@ -57,6 +57,20 @@ def _result_row(name: str, estimate: Estimate) -> Row:
     return [title, value, *errors, f"${{}}^{{+{ends[1]}}}_{{-{ends[0]}}}$" if ends else ""]
 
 
+def solutions_table(result: FitResult) -> str:
+    """The minima side by side, each with its total errors."""
+    solutions, rows = result.solutions, []
+    for name, estimate in {**result.parameters, **result.definitions}.items():
+        scaled = [(s.values[name] * estimate.display.scale, s.errors[name] * estimate.display.scale) for s in solutions]
+        if any(error for _, error in scaled):
+            exponent = rounded(*scaled[0]).exponent
+            numbers = (rounded(*pair, exponent=exponent) for pair in scaled)
+            title = f"{symbol(name, estimate.display)} {unit(estimate.display, exponent)}".strip()
+            rows.append([title, *(_number(rf"{digits.value} \pm {digits.errors[0]}") for digits in numbers)])
+    header = ["", *(f"Solution {number}" for number in range(1, len(solutions) + 1))]
+    return _fragment(_wide_blocks([header], [*rows, [], [r"$\chi^2$", *(_fixed(s.chi2, 2) for s in solutions)]]))
+
+
 def correlation_table(result: FitResult) -> str:
     """The upper triangle of the correlation matrix; past 100 parameters, the strongest pairs."""
     names = varying(result.parameters)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from rootlsq.files import whole_or_nothing
 from rootlsq.results.fit import FitResult
 from rootlsq.results.record import EXPECTED, Result
-from rootlsq.results.scans import FeldmanCousins, Scan, Scan2D
+from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, Scan2D
 from rootlsq.results.toys import ToySummary
 from rootlsq.writers import latex
 
@@ -73,7 +73,8 @@ def free_name(stem: str, taken: set[str]) -> str:
 
 
 def _safe(name: str) -> str:
-    """A name that has to be changed gets a checksum, so that two such names stay apart."""
+    """A member n[a,b] becomes n_a_b. Any other name that has to be changed gets a checksum, to stay apart."""
+    name = re.sub(r"^(\w+)\[([\w,]+)\]$", lambda member: f"{member[1]}_{member[2].replace(',', '_')}", name)
     safe = re.sub(r"\W+", "_", name, flags=re.ASCII)[:_LONGEST_NAME]
     return name if safe == name else f"{safe.strip('_')}_{sha256(name.encode()).hexdigest()[:6]}"
 
@@ -84,6 +85,8 @@ def _tables(result: Result) -> Iterator[tuple[str, str]]:
         yield "correlation", latex.correlation_table(result)
         yield "budget", latex.budget_table(result)
         yield "observables", latex.observables_table(result)
+        if result.solutions[1:]:
+            yield "solutions", latex.solutions_table(result)
 
 
 def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
@@ -91,11 +94,14 @@ def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Dra
     from rootlsq.writers.plots.matrices import budget, correlation
     from rootlsq.writers.plots.observables import observables
     from rootlsq.writers.plots.pulls import pulls
-    from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl
+    from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl
 
     overlays: dict[str, list[Scan]] = {}
+    limits: dict[str, list[BayesLimit]] = {}
     for result in results:
-        if isinstance(result, Scan):
+        if isinstance(result, BayesLimit):
+            limits.setdefault(result.name, []).append(result)
+        elif isinstance(result, Scan):
             overlays.setdefault(result.name, []).append(result)
         elif isinstance(result, Scan2D):
             yield file_stem(result), contours(result, label=label)
@@ -108,3 +114,5 @@ def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Dra
                 yield draw.__name__, draw(result, label=label)
     for scans in overlays.values():
         yield file_stem(scans[0]), delta_chi2(scans, label=label)
+    for same in limits.values():
+        yield file_stem(same[0]), likelihood(same, label=label)

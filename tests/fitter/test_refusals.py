@@ -31,7 +31,6 @@ SEEN = {"observed": {"x": 10, "y": 5}}
         ({"constraints": {"far": "a = 9"}, "parameters": {"a": {"start": 1, "max": 2}, "b": 1}}, "'far'.*bounds"),
         ({"constraints": {"limit": "a <= 1"}}, "use min and max"),
         ({"measurements": TWO | {"w": measured("a", error=0)}}, "error of 'w' is 0"),
-        ({"correlations": [{"correlation": {"u": {"v": 1}}}]}, "not positive definite.*'[uv]', '[uv]'"),
         (
             {
                 "measurements": TWO | {"w": measured("a"), "z": measured("b")},
@@ -60,7 +59,7 @@ SEEN = {"observed": {"x": 10, "y": 5}}
         ({"parameters": {"a": {"start": 1, "fix": True}, "b": 1}}, "parameters.a: unknown key 'fix'"),
         ({"parameters": {"a": {"start": 1, "fixed": "no"}, "b": 1}}, "true or false"),
         ({"parameters": {"a": {"start": 1, "min": 2}, "b": 1}}, "outside the bounds"),
-        ({"parameters": {"a": "1", "b": 1}}, "expected a number"),
+        ({"parameters": {"a": [1], "b": 1}}, "expected a number"),
         ({"format": 2}, "format = 2"),
         ({"fit": {"asymmetric": "both"}}, "side"),
         ({"fit": {"max_iterations": 0}}, "whole number"),

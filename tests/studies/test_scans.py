@@ -21,7 +21,7 @@ def test_interval_ends_agree_with_minos(paper, top, monkeypatch):
     monkeypatch.setattr(sys, "path", [str(top / "scripts"), *sys.path])
     from benchmark_peers import d0_mixing
 
-    problem, result = d0_mixing(), rootlsq.fit(paper, profile_errors=True)
+    problem, result = d0_mixing(), rootlsq.fit(paper, profile_errors=True, statistic="chi2")
     best, y = np.array(list(result.values.values())), np.array([o.measured for o in result.observables.values()])
     held = problem.covariance(best, y)
 
@@ -35,7 +35,7 @@ def test_interval_ends_agree_with_minos(paper, top, monkeypatch):
     minuit.migrad().minos()
     for name, estimate in result.parameters.items():
         minos = minuit.values[name] + np.array([minuit.merrors[name].lower, minuit.merrors[name].upper])
-        curve = rootlsq.scan(paper, name, points=11)
+        curve = rootlsq.scan(paper, name, points=11, statistic="chi2", starts=0)
         assert_allclose([curve.lower, curve.upper], minos, atol=0.01 * estimate.error, rtol=0)
         assert_allclose(
             estimate.value + np.array([-estimate.minus, estimate.plus]), minos, atol=0.01 * estimate.error, rtol=0
@@ -58,7 +58,7 @@ def test_a_definition_at_any_confidence_level():
 
 def test_renewed_v_gives_pearsons_chi2():
     analysis = rootlsq.Analysis(parameters={"n": 5}, modes={"a": "n"}, yields={"observed": [9]})
-    held, renewed = rootlsq.scan(analysis, "n"), rootlsq.scan(analysis, "n", renew=True)
+    held, renewed = rootlsq.scan(analysis, "n", statistic="chi2"), rootlsq.scan(analysis, "n", renew=True)
     assert (held.lower, held.upper) == pytest.approx((6, 12))
     assert (renewed.lower, renewed.upper) == pytest.approx((9.5 - math.sqrt(9.25), 9.5 + math.sqrt(9.25)))
 
@@ -67,7 +67,7 @@ def test_a_bound_is_reported():
     analysis = lone(value=-0.1, start={"start": 1, "min": 0})
     curve = rootlsq.scan(analysis, "m")
     assert (curve.lower, curve.upper) == pytest.approx((0, math.sqrt(0.05) - 0.1))
-    assert "meets its lower bound" in curve.warnings[0]
+    assert "m < 0.124 at 68.27 % CL" in str(curve)
     assert rootlsq.fit(analysis, profile_errors=True).parameters["m"].minus == 0
 
 
@@ -156,15 +156,15 @@ def test_feldman_cousins_counts_failed_and_negative_toys():
 
 def test_an_empty_yield_is_scanned_with_v_renewed():
     empty = rootlsq.Analysis(parameters={"s": {"start": 1, "min": 0}}, modes={"a": "s"}, yields={"observed": [0]})
-    curve = rootlsq.scan(empty, "s", cl=0.9)
+    curve = rootlsq.scan(empty, "s", cl=0.9, statistic="chi2")
     assert curve.upper == pytest.approx(stats.chi2.ppf(0.9, 1))
-    assert "few events are expected in 'a'" in curve.warnings[-1]
+    assert "'s' rests on few events" in curve.warnings[-1]
 
 
 def test_a_definition_meets_the_bound_of_its_parameter():
     curve = rootlsq.scan(lone(value=0.1, start={"start": 1, "min": 0}, definitions={"b": "1 + 2*m"}), "b")
     assert (curve.lower, curve.upper) == pytest.approx((1, 1.6))
-    assert "meets its lower bound" in curve.warnings[0]
+    assert curve.at_bounds == (True, False)
 
 
 def test_integrals_stay_accurate_along_a_scan():
@@ -174,5 +174,6 @@ def test_integrals_stay_accurate_along_a_scan():
     assert_allclose(curve.delta_chi2, ((fraction - 0.9) / 0.2) ** 2, atol=1e-5)
 
 
-def test_feldman_cousins_on_too_coarse_a_grid_says_so():
-    assert "too far apart" in rootlsq.feldman_cousins(lone(), "m", toys=200, points=9, span=(-5, 5)).warnings[0]
+def test_feldman_cousins_refines_a_coarse_grid():
+    curve = rootlsq.feldman_cousins(lone(), "m", toys=2000, points=9, span=(-5, 5))
+    assert (curve.lower, curve.upper) == pytest.approx((0.8, 1.2), abs=0.02)

@@ -178,3 +178,34 @@ def test_a_constraint_leaves_a_spread_whole_if_it_can():
 def test_outliers_that_dominate_a_width_are_named():
     rare = rootlsq.Analysis(parameters={"n": 5}, modes={"a": "n"}, yields={"observed": [5]})
     assert "dominate the mean and width of 'n'" in rootlsq.run_toys(rare, 3000).summary.warnings[0]
+
+
+def test_a_rough_start_is_no_silent_truth(average):
+    far = average | {"parameters": {"m": 20.0}}
+    summary = rootlsq.run_toys(rootlsq.Analysis(**far), 10).summary
+    assert "m = 20 (78 sigma)" in summary.warnings[0]
+    assert summary.pulls["m"].truth == 20
+    for parameter in (1.0, {"start": 20.0, "truth": 20.0}):
+        assert not rootlsq.run_toys(rootlsq.Analysis(**average | {"parameters": {"m": parameter}}), 10).summary.warnings
+
+
+def test_toys_and_expected_data_at_the_best_fit(average, tmp_path):
+    analysis = rootlsq.Analysis(**average | {"parameters": {"m": {"start": 20.0, "spread": 1}}})
+    result, toys = rootlsq.fit(analysis), rootlsq.run_toys(analysis, 20_000, truth="fit", output=tmp_path)
+    assert toys["m_truth"] == pytest.approx(result.values["m"])
+    assert toys.summary.data_p_value == pytest.approx(result.p_value, abs=4 * toys.summary.data_p_value_error)
+    assert str(rootlsq.load_toys(tmp_path / "toys.root")) == str(toys)
+    assert rootlsq.fit(analysis.expected(truth="fit").without("b")).values["m"] == pytest.approx(result.values["m"])
+
+
+def test_pulls_of_a_kinematic_fit():
+    sides = {"a": {"value": 3.1, "error": 0.05}, "b": {"value": 4, "error": 0.1}, "c": {"value": 5, "error": 0.08}}
+    analysis = rootlsq.Analysis(
+        measurements=sides, definitions={"area": "a*b/2", "two": 2}, constraints={"right": "a^2 + b^2 = c^2"}
+    )
+    toys = rootlsq.run_toys(analysis, 6000, truth="fit", all_pulls=True)
+    assert list(toys.summary.pulls) == ["area", *"abc", *(f"{name} residual" for name in "abc")]
+    for pulls in toys.summary.pulls.values():
+        assert (pulls.mean, pulls.width) == pytest.approx((0, 1), abs=0.05)
+    assert toys["a_residual_pull"] ** 2 == pytest.approx(toys["chi2"], abs=0.02)  # with one constraint
+    assert toys["area_error"].mean() == pytest.approx(rootlsq.fit(analysis).definitions["area"].error, rel=0.01)

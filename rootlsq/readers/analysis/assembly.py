@@ -15,6 +15,7 @@ from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
 from rootlsq.model.model import Model, Parameter
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.periods import periodic
+from rootlsq.model.singular import with_exact_directions
 from rootlsq.readers.analysis import quantities, systematics, yields
 from rootlsq.readers.analysis.counting import read_counting
 from rootlsq.readers.analysis.curves import read_curves
@@ -121,7 +122,12 @@ def _problem(top: Section) -> Problem:
         "constraints": conditions,
         "sources": sources,
     }
-    return Problem(periodic(model), reading, curves, {kind: families(names) for kind, names in kinds.items()})
+    return Problem(
+        with_exact_directions(periodic(model)),
+        reading,
+        curves,
+        {kind: families(names) for kind, names in kinds.items()},
+    )
 
 
 def _read_named(top: Section) -> _Named:

@@ -1,4 +1,4 @@
-"""Profiles of chi2, and the confidence curve of Feldman and Cousins."""
+"""Profiles of the statistic, the normalised likelihood, and the confidence curve of Feldman and Cousins."""
 
 import math
 from collections.abc import Sequence
@@ -10,17 +10,21 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
+from scipy.interpolate import PchipInterpolator
 from scipy.special import erfc
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
-from rootlsq.results.scans import FeldmanCousins, Scan
+from rootlsq.results.rounding import rounded
+from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, limit_digits
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis
 from rootlsq.writers.plots.marking import marked
-from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve
-from rootlsq.writers.plots.text import letter, wrapped
+from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, RED, TWO_COLUMNS, curve
+from rootlsq.writers.plots.text import letter, signed, wrapped
+
+FARTHEST = 100  # widths of the interval, beyond which another is named and not drawn
 
 
 @marked
@@ -65,8 +69,9 @@ def scan_panels(scans: Sequence[Scan], *, label: str = "") -> Drawing:
 
 
 def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, mark: str = "") -> None:
-    factor = scaled_axis(ax, "x", scans[0].name, scans[0].display, np.hstack([scan.values for scan in scans]))
-    ax.set_ylabel(r"$\Delta\chi^2$")
+    factor = scaled_axis(ax, "x", scans[0].name, scans[0].display, np.hstack([_near(scan) for scan in scans]))
+    ax.set_ylabel(r"$\Delta\chi^2$" + r" = $-2\,\Delta\ln L$" * all(scan.statistic == "likelihood" for scan in scans))
+    _note_far_intervals(canvas, ax, scans[0])
     ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     levels = sorted({scan.level for scan in scans})
     heights = np.hstack([scan.delta_chi2 for scan in scans])
@@ -90,7 +95,24 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
     head(canvas, ax, highest, entries, label, mark)
 
 
-def _legend_names(scans: Sequence[Scan]) -> list[str]:
+def _near(scan: Scan | FeldmanCousins) -> Floats:
+    """The points that are drawn. A dip very far away, as at the negative of a mass, would leave each a mere line."""
+    reach = FARTHEST * (scan.upper - scan.lower)
+    far = [ends for ends in scan.intervals if abs(ends[0] - scan.best) > reach]
+    steps, place = np.diff(scan.values), np.searchsorted(scan.values, scan.best)
+    if not far or not (gaps := np.flatnonzero(steps > reach / 20)).size:
+        return scan.values
+    return scan.values[gaps[gaps < place].max(initial=-1) + 1 : gaps[gaps >= place].min(initial=len(steps)) + 1]
+
+
+def _note_far_intervals(canvas: Canvas, ax: Axes, scan: Scan | FeldmanCousins) -> None:
+    shown = _near(scan)
+    places = [sum(ends) / 2 * scan.display.scale for ends in scan.intervals if not shown[0] <= ends[0] <= shown[-1]]
+    if places := [place for place in places if math.isfinite(place)]:
+        canvas.add("note", note(ax, signed(f"Also allowed: near {', '.join(f'{place:.4g}' for place in places[:3])}")))
+
+
+def _legend_names(scans: Sequence[Scan | BayesLimit]) -> list[str]:
     if len(scans) == 1:
         return [wrapped(scans[0].variant)]
     names = [scan.variant or "nominal" for scan in scans]
@@ -110,6 +132,58 @@ def _mark_failed(canvas: Canvas, ax: Axes, x: Floats, colour: ColorType) -> Line
 
 
 @marked
+def likelihood(limits: BayesLimit | Sequence[BayesLimit], *, ax: Axes | None = None, label: str = "") -> Drawing:
+    """Draw the likelihood relative to its peak, shaded up to the limit.
+
+    Parameters
+    ----------
+    limits
+        A Bayesian limit, or several of one quantity. The first is shaded, and the legend gives each limit.
+    ax
+        By default, that of a new figure.
+    label
+        The text of the corner label.
+
+    Returns
+    -------
+    Drawing
+        With the artists "curve", "area", "limit", "legend" and "label".
+    """
+    limits = [limits] if isinstance(limits, BayesLimit) else list(limits)
+    if len(names := dict.fromkeys(limit.name for limit in limits)) != 1:
+        raise InputError(f"Overlay limits on one quantity, but these are on {listing(names) or 'none'}.")
+    first = limits[0]
+    with canvas_on(ax) as canvas:
+        (ax,) = canvas.panels(1, PANEL)
+        # A long tail is left off, so that the peak keeps its width.
+        last = max(min(one.values[-1], one.lower + 2 * (one.upper - one.lower)) for one in limits)
+        factor = scaled_axis(ax, "x", first.name, first.display, np.array([first.lower, last]))
+        ax.set(ylabel=r"$L\,/\,L_{\mathrm{max}}$", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
+        entries = []
+        for index, (one, name) in enumerate(zip(limits, _legend_names(limits), strict=True)):
+            x, heights = _smooth(one)
+            shown = rounded(limit_digits(one.upper, one.lower, one.display) * factor, exponent=0).value
+            text = signed(f"< {shown} at {percent(one.cl)} CL")
+            entries += ax.plot(x * factor, heights, label=f"{name}: {text}" if name else text, **curve(index))
+            if not index:
+                inside = np.append(x[x < one.upper], one.upper)
+                top = np.interp(inside, x, heights)
+                canvas.add("area", ax.fill_between(inside * factor, top, color=RED, alpha=0.15, linewidth=0))
+                canvas.add("limit", ax.vlines(one.upper * factor, 0, top[-1], color=RED, linewidth=0.8))
+        canvas.add("curve", *entries)
+        head(canvas, ax, 1, entries, label)
+        return canvas.drawing()
+
+
+def _smooth(limit: BayesLimit) -> tuple[Floats, Floats]:
+    """The curve that was integrated, relative to its peak."""
+    known = np.isfinite(limit.likelihood)
+    values = limit.values[known]
+    fine = np.interp(np.arange(4 * len(values) - 3) / 4, np.arange(len(values)), values)
+    return fine, PchipInterpolator(values, limit.likelihood[known] / limit.likelihood[known].max())(fine)
+
+
+@marked
 def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "") -> Drawing:
     """Draw 1 - CL from the toys with its binomial errors, and as a curve from the profile of chi2.
 
@@ -126,14 +200,18 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
     Returns
     -------
     Drawing
-        With the artists "data", "curve", "level", "failed", "legend", "note" and "label".
+        With the artists "data", "refined", "curve", "level", "failed", "legend", "note" and "label".
     """
     with canvas_on(ax) as canvas:
         (ax,) = canvas.panels(1, (PANEL[0], PANEL[1] + 0.3))
-        factor = scaled_axis(ax, "x", scan.name, scan.display, scan.values, margin=0.02)
+        factor = scaled_axis(ax, "x", scan.name, scan.display, _near(scan), margin=0.02)
         x = scan.values * factor
         ax.set(ylabel="1 \N{MINUS SIGN} CL", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
         points = ax.errorbar(x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA)
+        if (finer := scan.refined) is not None and len(finer.values):
+            numbers = (finer.values * factor, finer.one_minus_cl, finer.one_minus_cl_error)
+            smaller: dict[str, Any] = DATA | {"markersize": 1, "elinewidth": 0.3}
+            canvas.add("refined", ax.errorbar(*numbers, **smaller))
         values, expected = _profile_expectation(scan)
         (line,) = ax.plot(values * factor, expected, label=r"from $\Delta\chi^2$", **curve(0))
         level = ax.axhline(1 - scan.cl, label=f"{percent(scan.cl)} CL", **GUIDE)
@@ -150,9 +228,11 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
 
 
 def _profile_expectation(scan: FeldmanCousins) -> tuple[Floats, Floats]:
-    """1 - CL by Wilks' theorem. The signed root of delta chi2 is nearly straight, so it is interpolated."""
-    low, high = scan.values.min(), scan.values.max()
-    values = np.unique([*np.linspace(low, high, 300), *scan.values, np.clip(scan.best, low, high)])
+    """1 - CL by Wilks' theorem. The root of delta chi2 is nearly straight from each minimum, so it is interpolated."""
     order = np.argsort(scan.values)
-    roots = np.copysign(np.sqrt(np.maximum(scan.delta_chi2, 0)), scan.values - scan.best)
-    return values, erfc(abs(np.interp(values, scan.values[order], roots[order])) / math.sqrt(2))
+    points, roots = scan.values[order], np.sqrt(np.maximum(scan.delta_chi2[order], 0))
+    if points[0] < scan.best < points[-1] and scan.best not in points:
+        place = np.searchsorted(points, scan.best)
+        points, roots = np.insert(points, place, scan.best), np.insert(roots, place, 0)
+    values = np.interp(np.arange(8 * len(points) - 7) / 8, np.arange(len(points)), points)
+    return values, erfc(np.interp(values, points, roots) / math.sqrt(2))

@@ -1,0 +1,166 @@
+"""The likelihood of an analysis, as another model for the same fitter.
+
+Each shift becomes part of the prediction, mu = mu0(m) + sum theta s(m), with theta an unknown that is
+measured as 0 +- 1. Counts that overlap are split into their independent classes.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
+from rootlsq.formula.graph import Node, Variable
+from rootlsq.model import linalg
+from rootlsq.model.covariance import Covariance, Point, Term
+from rootlsq.model.model import Model
+from rootlsq.model.own_errors import OwnErrors
+from rootlsq.model.singular import with_exact_directions
+
+# A count this far below 0, for its size, is more than the rounding of a difference.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A model whose minimum is the test statistic, and the way to it from the analysis' own data and x."""
+
+    name: str  # "likelihood" or "chi2"
+    model: Model
+    classes: Sparse  # its observables are classes @ y + offsets
+    offsets: Floats
+    rows: Ints  # where each row of the analysis' x lies in its own
+    holds_v: bool  # whether V stays at the free fit
+
+    def data(self, y: Floats) -> Floats:
+        data = np.asarray(self.classes @ y + self.offsets[:, None])
+        data[self.model.counted] = np.where(data[self.model.counted] < ROUNDING, 0, data[self.model.counted])
+        return data
+
+    def widened(self, x: Floats) -> Floats:
+        wide = np.zeros((len(self.model.variables), x.shape[1]))
+        wide[self.rows] = x
+        return wide
+
+    def narrowed(self, x: Floats) -> Floats:
+        return x[self.rows]
+
+
+def chi2_of(model: Model, renewed: bool) -> Statistic:
+    size = len(model.measured)
+    unit = sparse.eye_array(size, format="csr")
+    return Statistic("chi2", model, unit, np.zeros(size), np.arange(len(model.variables)), not renewed)
+
+
+@np.errstate(all="ignore")
+def likelihood_of(model: Model, x: Floats, sides: Floats) -> Statistic:
+    """Errors that are neither counts nor constants stay as they are at the best fit, x."""
+    point, size, own = model.point(x), len(model.measured), model.own_errors
+    split = own.overlapping(own.poisson) & ~own.correlated
+    classes, variances = own.separating(split), _own_variances(own, point, sides, split)
+    offsets = np.where(own.poisson, variances - classes @ point.expected[:, 0], 0)
+    offsets[abs(offsets) < ROUNDING * abs(point.expected[:, 0])] = 0
+    # What is negative is no count, and is taken as Gaussian.
+    counted = split & own.poisson & (classes @ model.measured + offsets >= -ROUNDING * (1 + abs(model.measured)))
+    offsets *= counted
+    altered = own.poisson | (split & own.overlaps)
+
+    kept, written = _sorted_terms(model, altered | (own.minus != own.plus))
+    count = sum(term.nuisances for term in written)
+    moved = _renumbered(model, count)
+    thetas = [model.graph.node(Variable(model.unknowns + index)) for index in range(count)]
+    causes, design = _shifted(model, [moved[node] for node in model.causes], written, thetas)
+
+    def constants(values: Floats) -> Ints:
+        causes.extend(model.graph.node(float(value)) for value in values)
+        return np.arange(len(causes) - len(values), len(causes))
+
+    held = np.sqrt(np.maximum(abs(variances), own.floor[:, 0]))
+    minus, plus = (
+        constants(np.append(np.where(altered, held, abs(point.causes[side, 0])), np.ones(count)))
+        for side in (own.minus, own.plus)
+    )
+    plus = np.where(np.append(altered | (own.minus == own.plus), np.ones(count, bool)), minus, plus)
+    one = int(constants(np.ones(1))[0])
+    lifted, offsets = linalg.padded(classes, size + count, size), np.append(offsets, np.zeros(count))
+    design = linalg.padded(sparse.block_diag([classes, sparse.eye_array(count)]) @ design, size + count, len(causes))
+    design += sparse.csr_array((offsets, (np.arange(size + count), np.full(size + count, one))), shape=design.shape)
+    design.eliminate_zeros()
+
+    names = tuple(f"nuisance parameter {index + 1}" for index in range(count))
+    rows = np.arange(len(model.variables))
+    rows[model.unknowns :] += count
+    contains = sparse.diags_array(~split * 1.0) @ own.contains
+    likely = replace(
+        model,
+        variables=(*model.variables[: model.unknowns], *names, *model.variables[model.unknowns :]),
+        unknowns=model.unknowns + count,
+        start=np.insert(model.start, model.unknowns, np.zeros(count)),
+        measurements=model.measurements + names,
+        causes=tuple(causes),
+        design=design,
+        conditions={name: moved[node] for name, node in model.conditions.items()},
+        definitions={name: moved[node] for name, node in model.definitions.items()},
+        places={name: moved[node] for name, node in model.places.items()},
+        own_errors=replace(
+            own,
+            poisson=np.zeros(size + count, bool),
+            offsets=np.zeros(size + count),
+            minus=minus,
+            plus=plus,
+            correlation=linalg.padded(own.correlation, size + count, size + count),
+            contains=linalg.padded(contains, size + count, size + count),
+        ),
+        systematics=tuple(term.padded(size + count, len(causes)) for term in kept),
+        counted=np.flatnonzero(counted),
+        exact=model.exact.padded(size + count, count),
+    )
+    statistic = Statistic("likelihood", likely, lifted, offsets, rows, holds_v=False)
+    likely = replace(likely, measured=statistic.data(model.measured[:, None])[:, 0])
+    # A measurement whose whole error was a source now has none: it fixes that source's theta.
+    scales = np.append(np.sqrt(model.covariance(point, sides).variances()[:, 0]), np.ones(count))
+    return replace(statistic, model=with_exact_directions(likely, scales, statistic.widened(x)))
+
+
+def _own_variances(own: OwnErrors, point: Point, sides: Floats, split: Mask) -> Floats:
+    """Of the class for a yield that is split, and else of the whole observable."""
+    whole = Covariance(len(split), 1)
+    own.add_to(whole, point, sides)
+    return np.where(split, own.classes(own.variances(point, sides))[:, 0], whole.diagonal[:, 0])
+
+
+def _sorted_terms(model: Model, special: Mask) -> tuple[list[Term], list[Term]]:
+    """Those that may stay in V, and those to write out. For a constant shift of plain Gaussians both are the same."""
+    graph = model.graph
+    varies: set[Node] = set()
+    for node in graph.needed(model.causes):
+        operation, operands = graph.nodes[node]
+        if (isinstance(operation, Variable) and operation.index < model.unknowns) or varies.intersection(operands):
+            varies.add(node)
+    moving = np.array([node in varies for node in model.causes])
+    parts = [term.parted(special, moving) for term in model.systematics]
+    return [kept for kept, _ in parts if kept], [written for _, written in parts if written]
+
+
+def _renumbered(model: Model, count: int) -> dict[Node, Node]:
+    """Each node's twin for an x with `count` more unknowns, which come before the fixed parameters."""
+    graph = model.graph
+    twins: dict[Node, Node] = {}
+    used = [*model.causes, *model.conditions.values(), *model.definitions.values(), *model.places.values()]
+    for node in graph.needed(used):
+        operation, operands = graph.nodes[node]
+        if isinstance(operation, Variable) and operation.index >= model.unknowns:
+            operation = Variable(operation.index + count)
+        twins[node] = graph.node(operation, *(twins[operand] for operand in operands))
+    return twins
+
+
+def _shifted(model: Model, causes: list[Node], terms: list[Term], thetas: list[Node]) -> tuple[list[Node], Sparse]:
+    """The causes and the design of mu0 + sum theta s, with a further row for each theta itself."""
+    graph, blocks, nodes, first = model.graph, [model.design], list(causes), 0
+    for term in terms:
+        products, mixing = term.written_out(graph, causes, thetas[first : first + term.nuisances])
+        blocks.append(linalg.padded(mixing, len(model.measured), len(products)))
+        nodes += products
+        first += term.nuisances
+    return [*nodes, *thetas], sparse.block_diag([sparse.hstack(blocks), sparse.eye_array(len(thetas))], format="csr")

@@ -1,0 +1,1 @@
+"""Intervals, contours, limits and significances, from the profile of a test statistic."""

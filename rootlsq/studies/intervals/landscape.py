@@ -1,0 +1,64 @@
+"""The test statistic of the measured data, and its minima: one for each branch that the search has found."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rootlsq.arrays import Floats
+from rootlsq.errors import ConvergenceError
+from rootlsq.fitter.batches import taken
+from rootlsq.fitter.health import expects_nothing
+from rootlsq.fitter.iteration import Solution, Status, solve
+from rootlsq.fitter.minimum import Minimum
+from rootlsq.model.likelihood import Statistic, chi2_of, likelihood_of
+from rootlsq.studies.solutions.search import EQUAL, FOLLOWED, Minima
+
+MOST_BRANCHES = 64
+
+
+@dataclass(frozen=True)
+class Landscape:
+    minima: Minima
+    fit: Minimum  # the lowest minimum of the fit itself
+    statistic: Statistic
+    branches: Solution  # the minima of the statistic, lowest first
+    held: Floats | None  # where V is taken, if it is held
+    advance: Callable[[int], None] = lambda fits: None  # a progress bar
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, minima: Minima, statistic_name: str, renew: bool = False) -> "Landscape":
+        fit = minima.lowest
+        renew = renew or expects_nothing(fit)  # such a variance is no guide to any other point
+        statistic = (
+            chi2_of(fit.model, renew) if statistic_name == "chi2" else likelihood_of(fit.model, fit.x, fit.sides)
+        )
+        model, held = statistic.model, fit.x if statistic.holds_v else None
+        x = statistic.widened(minima.branches(FOLLOWED)[:, :MOST_BRANCHES])
+        found = solve(model, model.measured[:, None], x, guess=x, held=held, tolerance=1e-5, with_errors=False)
+        found = taken(found, found.status == Status.CONVERGED)
+        if not len(found.chi2):
+            raise ConvergenceError("the minimum of the likelihood was not found beside the fit's; try --statistic chi2")
+        # Of equals the first stays in front, which is the one that the start leads to.
+        order = np.argsort(np.where(found.chi2 < found.chi2.min() + EQUAL, -np.inf, found.chi2), kind="stable")
+        return cls(minima, fit, statistic, taken(found, order), held)
+
+    @classmethod
+    def around(cls, minimum: Minimum, statistic_name: str) -> "Landscape":
+        """With that one branch alone."""
+        return cls.of(Minima(minimum, minimum.model.periods, 0, [minimum]), statistic_name)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a fit minimises the statistic. It leaves dV/dm out, so where V varies it ends slightly beside."""
+        own, renewed = self.fit.model.own_errors, self.statistic.name == "chi2" and not self.statistic.holds_v
+        return not renewed and not (own.rule == "pdg" and len(own.asymmetric))
+
+    def minimum(self, branch: int) -> Minimum:
+        return Minimum.of(self.statistic.model, taken(self.branches, np.array([branch])))
+
+    def scattered(self, count: int, seed: int) -> Floats:
+        """Starts as a search draws them, for branches that appear only when a quantity is held."""
+        near = [m for m in self.minima.distinct if m.chi2 < self.fit.chi2 + FOLLOWED]
+        return self.statistic.widened(self.minima.draw(near, count, np.random.default_rng(seed)))

@@ -1,0 +1,191 @@
+"""The profile of the statistic: the fit repeated with quantities pinned, on every branch."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rootlsq.arrays import Floats, Ints
+from rootlsq.errors import InputError, listing
+from rootlsq.fitter.health import FEW, effective_events
+from rootlsq.fitter.minimum import Minimum
+from rootlsq.model.integrals import refined
+from rootlsq.studies.intervals.landscape import Landscape
+from rootlsq.studies.intervals.pins import Pinned, lowest_of
+from rootlsq.studies.solutions.search import EQUAL, FOLLOWED, SAME
+from rootlsq.studies.solutions.table import lower_undetermined
+
+MOST_FOLLOWED = 16
+AT_ONCE = 1024  # points of a grid
+APART = 0.1  # sigma between the minima of the fit and of the likelihood that the user must hear of
+CONCAVE = 0.05  # a point this far above the mean of its neighbours may sit in another valley than they do
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A minimum of the statistic, and how the unknowns follow the pinned quantities there."""
+
+    x: Floats
+    chi2: float
+    values: Floats
+    errors: Floats
+    slopes: Floats
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, minimum: Minimum, chi2: float, names: list[str]) -> "Branch":
+        values, rows = minimum.propagate(names)
+        linear, errors = np.linalg.norm(rows, axis=1), _secant_errors(minimum, names)
+        # A square at 0 has no slope, and a root there an endless one. Neither says how far it can go.
+        plain = (linear > errors / 10) & (linear < 10 * errors)
+        units = np.nan_to_num(rows / linear[:, None]) * plain[:, None]
+        slopes = np.nan_to_num(minimum.root.T @ np.linalg.pinv(units) / linear) * plain
+        return cls(minimum.x, chi2, values, np.where(plain, linear, errors * (linear > 0)), slopes)
+
+    def towards(self, targets: Floats) -> Floats:
+        x = np.repeat(self.x, targets.shape[1], axis=1)
+        x[: len(self.slopes)] += self.slopes @ (targets - self.values[:, None])
+        return x
+
+
+def _secant_errors(minimum: Minimum, names: list[str]) -> Floats:
+    """How far each quantity moves with a step of one sigma along its gradient, on the side where that is more."""
+    model, (_, rows) = minimum.model, minimum.propagate(names)
+    steps = minimum.root.T @ np.nan_to_num(rows / np.linalg.norm(rows, axis=1, keepdims=True)).T
+    x = np.repeat(minimum.x, 2 * len(names) + 1, axis=1)
+    x[: model.unknowns, 1:] = np.clip(x[: model.unknowns, 1:] + np.hstack([steps, -steps]), *model.bounds)
+    values = model.function([model.quantity(name) for name in names])(x)
+    moves = abs(values[:, 1:] - values[:, :1]).reshape(len(names), 2, -1)
+    return np.asarray(np.fmax.reduce(np.einsum("isi->is", moves), axis=1))
+
+
+class Profile:
+    """Deltas count from the lowest minimum, and are NaN where every fit has failed."""
+
+    def __init__(self, landscape: Landscape, names: Sequence[str], above: float = math.inf) -> None:
+        """Branches more than `above` higher are left out, as they cannot lower the profile to that level."""
+        self.landscape, self.names, self.model = landscape, list(names), landscape.statistic.model
+        self.quantities = self.model.function([self.model.quantity(name) for name in names])
+        self.pinned = Pinned.of(self.model, names)
+        self.branches = self._branches(above)
+        self.x, self.chi2, self.best = self.branches[0].x, self.branches[0].chi2, self.branches[0].values
+        self.errors = self.branches[0].errors
+        if still := [name for name, error in zip(names, self.errors, strict=True) if not error > 0]:
+            raise InputError(f"{listing(still)} is fixed or has no error at the best fit, so it cannot be scanned")
+        rows = landscape.fit.propagate(self.names)[1]
+        if len(names) > 1 and np.linalg.matrix_rank(rows / np.linalg.norm(rows, axis=1, keepdims=True), 1e-6) < len(
+            names
+        ):
+            raise InputError(f"{listing(names)} cannot vary independently")
+
+    def _branches(self, above: float) -> list[Branch]:
+        """Copies of a solution count only where the pinned quantities tell them apart."""
+        found, chi2 = self.landscape.branches, self.landscape.branches.chi2
+        values, branches = self.quantities(found.x), list[Branch]()
+        originals = sum(m.chi2 < self.landscape.fit.chi2 + FOLLOWED for m in self.landscape.minima.distinct)
+        for index in np.flatnonzero(chi2 < chi2[0] + above):
+            twins = (
+                abs(b.chi2 - chi2[index]) < EQUAL and (abs(b.values - values[:, index]) <= SAME * b.errors).all()
+                for b in branches
+            )
+            is_original = found.index[index] < originals
+            if (is_original or not any(twins)) and len(branches) < MOST_FOLLOWED:
+                branches.append(Branch.of(self.landscape.minimum(int(index)), float(chi2[index]), self.names))
+        return branches
+
+    def period(self, axis: int = 0) -> float:
+        """Of a parameter that no bounds confine; else 0."""
+        model, name = self.landscape.fit.model, self.names[axis]
+        if name not in model.free:
+            return 0.0
+        row = model.variables.index(name)
+        return float(self.landscape.minima.periods[row] * model.is_unbounded[row])
+
+    def fits(self, targets: Floats, *starts: Floats) -> tuple[Floats, Floats]:
+        """The delta and x for each column of pinned values: the lowest that any of the starts leads to."""
+        pinned, y = self.pinned, self.model.measured[:, None]
+        solution = pinned.solve(y, np.hstack(starts), np.tile(targets, len(starts)), self.landscape.held)
+        chi2, x = lowest_of(solution.chi2, solution.x, len(starts))
+        self.landscape.advance(len(chi2))
+        sound = np.isfinite(chi2)
+        finer, rough = refined(pinned.model, pinned.placed(x, targets)[:, sound])
+        if finer is not pinned.model:
+            self.pinned = replace(pinned, model=finer)
+            return self.fits(targets, *starts)
+        sound[sound] = ~rough.any(axis=0)
+        return np.where(sound, chi2 - self.chi2, np.nan), x
+
+    def on_all_branches(self, targets: Floats, *starts: Floats) -> tuple[Floats, Floats]:
+        deltas, x = self.fits(targets, *(branch.towards(targets) for branch in self.branches), *starts)
+        if (failed := np.isnan(deltas)).any():
+            deltas[failed], x[:, failed] = self.fits(targets[:, failed], np.repeat(self.x, failed.sum(), axis=1))
+        return deltas, x
+
+    def grid(self, axes: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The deltas on a grid, and x (variables, points)."""
+        mesh = np.meshgrid(*axes, indexing="ij")
+        targets, index = np.stack([m.ravel() for m in mesh]), np.arange(mesh[0].size).reshape(mesh[0].shape)
+        parts = [self.on_all_branches(part) for part in np.array_split(targets, -(-index.size // AT_ONCE), axis=1)]
+        deltas, x = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+
+        def retry(points: Ints, start: Floats) -> Ints:
+            again, moved = self.fits(targets[:, points], start) if len(points) else (deltas[:0], start)
+            lower = np.isfinite(again) & ~(again > deltas[points] - EQUAL)
+            order = np.flatnonzero(lower)[np.argsort(-again[lower])]  # of a point's several tries, the last one stays
+            deltas[points[order]], x[:, points[order]] = again[order], moved[:, order]
+            return points[order]
+
+        if tries := min(self.landscape.minima.starts // 2, index.size) * (not self.pinned.frozen.all()):
+            retry(np.random.default_rng(0).choice(index.size, tries, False), self.landscape.scattered(tries, 1))
+        # What one point has found spreads to its neighbours.
+        sides = [
+            [index.take(np.clip(np.arange(len(values)) + k, 0, len(values) - 1), axis).ravel() for k in (-1, 1)]
+            for axis, values in enumerate(axes)
+        ]
+        fresh = np.ones(index.size, bool)
+        while fresh.any():
+            points, sources = [], []
+            for before, after in sides:
+                suspect = np.isnan(deltas) | (deltas > (deltas[before] + deltas[after]) / 2 + CONCAVE)
+                for source in (before, after):
+                    points.append(np.flatnonzero(suspect & fresh[source] & np.isfinite(deltas[source])))
+                    sources.append(source[points[-1]])
+            fresh = np.isin(index.ravel(), retry(np.concatenate(points), x[:, np.concatenate(sources)]))
+        return deltas.reshape(index.shape), x
+
+    def move_to(self, values: Floats, x: Floats, fall: float) -> None:
+        """Count from a lower point."""
+        self.x, self.best, self.chi2 = x, values, self.chi2 - fall
+        self.branches.insert(0, replace(self.branches[0], x=x, chi2=self.chi2, values=values))
+
+    def remarks(self) -> list[str]:
+        """What the user must know of the minimum that the profile counts from."""
+        landscape, started = self.landscape, self.landscape.minima.started
+        (fitted, rows), warnings = landscape.fit.propagate(self.names), lower_undetermined(landscape.minima)
+        if landscape.fit is not started:
+            fall = started.chi2 - landscape.fit.chi2
+            warnings.append(self._lower(fall, fitted, started.propagate(self.names)[0]))
+        shift = (abs(self.best - fitted) / np.fmax(np.linalg.norm(rows, axis=1), self.errors)).max()
+        if (fall := float(landscape.branches.chi2[0]) - self.chi2) > EQUAL and (shift > APART or landscape.is_exact):
+            warnings.append(self._lower(fall, self.best, fitted))
+        elif shift > APART:
+            warnings.append(
+                f"the likelihood is largest at {self._at(self.best)}, {shift:.2g} sigma from the fit's "
+                f"{self._at(fitted)}. Quote the value that belongs to the interval"
+            )
+        return warnings
+
+    def few_events(self) -> list[str]:
+        """The quantities that rest on so few events that Wilks' theorem is only a rough guide."""
+        events = effective_events(self.landscape.fit, self.landscape.fit.propagate(self.names)[1])
+        return [name for name, count in zip(self.names, events, strict=True) if count < FEW - 0.01]
+
+    def _lower(self, fall: float, found: Floats, fitted: Floats) -> str:
+        return (
+            f"there is a lower minimum: chi2 is {fall:.3g} lower at {self._at(found)} than at the fit's "
+            f"{self._at(fitted)}. Delta chi2 counts from there. If it is far away, start the fit there."
+        )
+
+    def _at(self, values: Floats) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, values, strict=True))

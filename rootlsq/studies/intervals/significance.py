@@ -1,0 +1,144 @@
+"""How strongly the data reject the hypothesis that some quantities have given values."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from rootlsq.arrays import Floats
+from rootlsq.errors import ConvergenceError, InputError, listing
+from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.system import INSEPARABLE
+from rootlsq.model import linalg
+from rootlsq.results.significance import Significance
+from rootlsq.studies.intervals.landscape import Landscape
+from rootlsq.studies.intervals.line import Line
+from rootlsq.studies.intervals.profile import Profile
+from rootlsq.studies.intervals.scans import few_events
+from rootlsq.studies.intervals.trials import Run, counted, hypotheses_at
+from rootlsq.studies.solutions.search import EQUAL
+
+# A definition is pinned only nearly, so an unknown that keeps less than this of its precision has lost its effect.
+FADED = 1e-5
+TIP = 0.03  # sigma around a definition's limit, within which its slope turns only at the tip of a cone
+ELSEWHERE = 16  # further starts of a toy's free fit, where a signal may turn up in any place
+NO_EVENTS = 1e-80  # an expected count that is only the hair by which a parameter stays inside its bound
+
+
+@np.errstate(all="ignore")
+def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int, run: Run) -> Significance:
+    profile = Profile(landscape, list(held))
+    lines = [_line_to(landscape, name, value) for name, value in held.items()]
+    targets = np.array([line.reachable(np.array([value])) for line, value in zip(lines, held.values(), strict=True)])
+    starts = landscape.minima.starts * (not profile.pinned.frozen.all())
+    scattered = np.hsplit(landscape.scattered(starts, 1), starts) if starts else []
+    deltas, x = profile.on_all_branches(targets, *scattered)
+    if np.isnan(deltas[0]):
+        raise ConvergenceError(f"the fit did not converge with {listing(held)} held; can the model have such values?")
+    if deltas[0] < -EQUAL:
+        raise ConvergenceError(
+            "the fit is better with these values held, so the free fit missed its minimum; take more --starts"
+        )
+
+    at_limit = [value in line.bounds and not line.period for line, value in zip(lines, held.values(), strict=True)]
+    lost, idle = _lost(profile, x, targets)
+    tips = sum(
+        _tip(profile, x, row) for row, name in enumerate(held) if at_limit[row] and name not in profile.model.parameters
+    )
+    delta, ndf, warnings = max(float(deltas[0]), 0), len(held) + lost + tips, profile.remarks()
+    log_p, failed, extreme = _log_probability(delta, ndf), 0, 0
+    if names := listing(_ruled_out(profile, x)):
+        delta, log_p = math.inf, -math.inf
+        warnings.append(f"the hypothesis expects no events in {names}, where some are seen; is a background missing?")
+    # Counted in toys, a signal that cannot be negative has its one tail alone.
+    tails = 1 if toys and at_limit == [True] else 2
+    if toys:
+        more = [landscape.scattered(ELSEWHERE, 2)] if lost else []
+        counts = counted(profile, hypotheses_at(profile, targets, deltas, x, *more), toys, seed, run)
+        fitted, extreme = int(counts.fitted[0]), int(counts.extreme[0])
+        if not fitted:
+            raise ConvergenceError(f"no toy could be fitted with {listing(held)} held")
+        log_p, failed = math.log(max(extreme, 1) / fitted), toys - fitted
+        warnings += [f"{failed:,} toys failed and are left out"] * bool(failed)
+        warnings += ["no toy is as extreme as the data, so this is only a bound; take more toys"] * (not extreme)
+    else:
+        warnings += few_events(profile, "-n for a p-value from toys") * math.isfinite(delta)
+    sigma = math.sqrt(delta) if ndf == 1 and not toys else max(-float(special.ndtri_exp(log_p - math.log(tails))), 0.0)
+    return Significance(
+        title=profile.model.title,
+        variant="",
+        statistic=landscape.statistic.name,
+        held=dict(held),
+        idle=idle,
+        delta_chi2=delta,
+        ndf=ndf,
+        p_value=math.exp(log_p),
+        sigma=sigma,
+        tails=tails,
+        toys=toys,
+        extreme=extreme,
+        failed=failed,
+        seed=seed,
+        warnings=tuple(warnings),
+    )
+
+
+def _line_to(landscape: Landscape, name: str, value: float) -> Line:
+    line = Line(Profile(landscape, [name], above=EQUAL))
+    line.seek_limit(1 if value > line.best else -1)
+    if not (line.period or line.bounds[0] <= value <= line.bounds[1]):
+        raise InputError(f"'{name}' cannot be {value:g}: it lies between {line.bounds[0]:g} and {line.bounds[1]:g}")
+    return line
+
+
+def _log_probability(delta: float, ndf: int) -> float:
+    """Far out the probability underflows, and the leading terms of its series serve."""
+    if (probability := float(special.chdtrc(ndf, delta))) > 1e-290:
+        return math.log(probability)
+    half, x = ndf / 2, delta / 2
+    return -x + (half - 1) * math.log(x) - math.lgamma(half) + math.log1p((half - 1) / x)
+
+
+def _lost(profile: Profile, x: Floats, targets: Floats) -> tuple[int, tuple[str, ...]]:
+    """How many directions of the free parameters lose all effect under the hypothesis, and those that take part."""
+    pinned, model = profile.pinned, profile.pinned.model
+    loose, exactly = ~pinned.frozen, bool(pinned.frozen.sum() == len(targets))
+    # Beside the fit, as two solutions may happen to merge at it, or another amplitude to vanish.
+    x = pinned.placed(model.near(pinned.placed(x, targets))[: pinned.size] if exactly else x, targets)
+    x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
+    sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
+    system = Linearisation(model, model.measured[:, None], x, lambda _: sides).linear
+    faded = system.idle[:, 0] & loose
+    if not exactly:
+        before = profile.landscape.minimum(0).here.linear.precision[:, 0]
+        faded |= (
+            loose
+            & (system.precision[:, 0] < FADED * before)
+            & (abs(system.borders[-len(targets) :, :, 0]) == 0).all(axis=0)
+        )
+    rest = np.flatnonzero(loose & ~faded)
+    borders = system.borders[:, rest, 0] / np.sqrt(system.precision[rest, 0])
+    borders = np.nan_to_num(borders / np.linalg.norm(borders, axis=1, keepdims=True))
+    scales = np.sqrt(system.precision[rest, 0])
+    matrix = system.normal[np.ix_(rest, rest)][..., 0] / scales / scales[:, None] + borders.T @ borders
+    below = len(matrix) / INSEPARABLE
+    flat = int((np.linalg.eigvalsh(matrix) < below).sum())
+    rows = [*np.flatnonzero(faded), *(rest[linalg.negative_direction(matrix, below)] if flat else ())]
+    return int(faded.sum()) + flat, tuple(model.variables[row] for row in sorted(rows))
+
+
+def _tip(profile: Profile, x: Floats, row: int) -> int:
+    """The further directions that a definition holds at its limit, as x^2 + y^2 = 0 holds both."""
+    root, points = profile.landscape.minimum(0).root, np.repeat(x, 32, axis=1)
+    points[: len(root)] += TIP * root.T @ np.random.default_rng(0).standard_normal((len(root), 32))
+    points[: len(root)] = np.clip(points[: len(root)], *profile.model.bounds)
+    slopes = root @ profile.quantities.expand(points)[row, :-1]
+    sizes = np.linalg.svd(np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0)), compute_uv=False)
+    return max(int((sizes > 5 * TIP * sizes[0]).sum()) - 1, 0)
+
+
+def _ruled_out(profile: Profile, x: Floats) -> list[str]:
+    model = profile.model
+    means, counts = model.expected(x)[model.counted, 0], model.measured[model.counted]
+    return [model.observables[row] for row in model.counted[(counts > 0) & (means < NO_EVENTS)]]

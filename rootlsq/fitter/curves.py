@@ -11,8 +11,9 @@ from rootlsq.errors import listing
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.formula.graph import ZERO, Node
 from rootlsq.formula.namespace import OPEN
-from rootlsq.formula.program import Program, VectorFunction
+from rootlsq.formula.program import Program
 from rootlsq.formula.refinement import QUICK, finer, outermost
+from rootlsq.formula.vector_function import VectorFunction
 from rootlsq.results.curves import Curve, CurvePoint
 from rootlsq.results.fit import FitResult, Observable
 from rootlsq.results.record import Display

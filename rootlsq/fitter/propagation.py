@@ -1,21 +1,17 @@
-"""From a minimum to its result: errors, pulls, the error budget and corrected yields."""
+"""From a minimum to its result."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats
 from rootlsq.errors import listing
+from rootlsq.fitter.budget import budget_of
+from rootlsq.fitter.corrected import corrected_yields
 from rootlsq.fitter.health import health
 from rootlsq.fitter.minimum import Minimum, p_value
-from rootlsq.model import linalg
-from rootlsq.model.covariance import Covariance
-from rootlsq.results.fit import MEASUREMENTS, OWN_ENTRIES, YIELDS, CorrectedYields, Estimate, FitResult, Observable
+from rootlsq.results.fit import Estimate, FitResult, Observable
 from rootlsq.results.record import Display
-
-MOST_CORRECTED = 1000  # modes whose V_c is kept
 
 
 @np.errstate(all="ignore")
@@ -45,7 +41,7 @@ def result_of(minimum: Minimum) -> FitResult:
             name: Observable(*map(float, row)) for name, *row in zip(model.observables, *columns, strict=True)
         },
         multipliers=dict(zip(model.conditions, minimum.multipliers[:, 0].tolist(), strict=True)),
-        corrected_yields=_corrected(minimum),
+        corrected_yields=corrected_yields(minimum),
         warnings=tuple(health(minimum) + _undefined(estimates)),
         _unknowns=unknowns,
         _covariance=(root @ spread).T @ (root @ spread),
@@ -62,7 +58,7 @@ def _estimates(minimum: Minimum) -> dict[str, Estimate]:
     model = minimum.model
     names = [*model.parameters, *model.definitions]
     values, rows = minimum.propagate(names)
-    errors, budget = np.linalg.norm(rows, axis=1), _budget(minimum, rows)
+    errors, budget = np.linalg.norm(rows, axis=1), budget_of(minimum, rows)
     resting = {model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))}
     return {
         name: Estimate(
@@ -75,55 +71,3 @@ def _estimates(minimum: Minimum) -> dict[str, Estimate]:
         )
         for i, name in enumerate(names)
     }
-
-
-def _budget(minimum: Minimum, rows: Floats) -> dict[str, Floats]:
-    """sqrt(K V_part K.T), with K the derivative of each quantity by y."""
-    model = minimum.model
-    size, counts = len(model.measured), len(model.yields)
-    gain = minimum.gain(rows)
-    own = Covariance(size, 1)
-    model.own_errors.add_to(own, minimum.point, minimum.sides, model.measured[:, None])
-    covariances = own.times(gain.T)
-    shares = covariances * gain.T
-    variances: dict[str, Floats] = defaultdict(float, dict.fromkeys(OWN_ENTRIES, np.zeros(len(rows))))  # type: ignore[arg-type]
-    variances[YIELDS] = shares[:counts].sum(axis=0)
-    if model.own_errors.correlation[:counts, counts:].nnz:  # the yields take what they share with measurements
-        shared = linalg.Cholesky(own.dense()[:counts, :counts]).whiten(covariances[:counts, :, None])
-        variances[YIELDS] = (shared[..., 0] ** 2).sum(axis=0)
-        variances[MEASUREMENTS] = shares.sum(axis=0) - variances[YIELDS]
-    else:
-        variances[MEASUREMENTS] = shares[counts:].sum(axis=0)
-    for term in model.systematics:
-        for entry, variance in term.budget(gain, minimum.point):
-            variances[entry] = variances[entry] + variance
-    if minimum.flat.any():  # what the curvature adds to an error has no K, and counts as statistical
-        entry, totals, explained = YIELDS if counts else MEASUREMENTS, (rows**2).sum(axis=1), sum(variances.values())
-        variances = {name: variance * np.fmin(totals / explained, 1) for name, variance in variances.items()}
-        variances[entry] = variances[entry] + np.maximum(totals - explained, 0)
-    # Only a correlation matrix that is not positive definite gives a real negative share. It keeps its sign.
-    rounding = -1e-12 * (rows**2).sum(axis=1)
-    return {entry: np.sqrt(abs(v)) * np.where(v < rounding, -1, 1) for entry, v in variances.items()}
-
-
-def _corrected(minimum: Minimum) -> CorrectedYields | None:
-    """The paper's Eqs. 2 and 5."""
-    model = minimum.model
-    size = len(model.modes)
-    if not size or size != len(model.yields):
-        return None
-    efficiency = model.design[:size, :size]
-    try:
-        inverse = np.linalg.inv(efficiency.toarray())
-    except np.linalg.LinAlgError:
-        return None
-    if not (abs(inverse) @ abs(efficiency).sum(axis=1)).max() < 1e12:
-        return None
-    values = minimum.point.causes[:size, 0] + inverse @ (model.measured - minimum.point.expected[:, 0])[:size]
-    half = minimum.here.covariance.times(np.pad(inverse.T, ((0, len(model.measurements)), (0, 0))))[:size]
-    errors = np.sqrt(np.einsum("ij,ji->i", inverse, half))
-    return CorrectedYields(
-        dict(zip(model.modes, values.tolist(), strict=True)),
-        dict(zip(model.modes, errors.tolist(), strict=True)),
-        inverse @ half if size <= MOST_CORRECTED else None,
-    )

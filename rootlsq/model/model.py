@@ -16,8 +16,9 @@ from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.errors import InputError, suggestion
 from rootlsq.formula.blackbox import BlackBox
 from rootlsq.formula.graph import Graph, Node, Variable
-from rootlsq.formula.program import Program, VectorFunction, work
+from rootlsq.formula.program import Program, work
 from rootlsq.formula.quadrature import COARSEST, Fineness, WeightedSum
+from rootlsq.formula.vector_function import VectorFunction
 from rootlsq.model.covariance import Covariance, Exact, Point, Term
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.weights import Layout

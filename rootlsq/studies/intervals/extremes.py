@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rootlsq.arrays import Floats
-from rootlsq.formula.program import VectorFunction
+from rootlsq.formula.vector_function import VectorFunction
 from rootlsq.studies.intervals.profile import Profile
 
 FAR = 1e4  # errors: a definition that can go further has no limit

@@ -11,10 +11,11 @@ style: ``mplhep.style.use(BESIII)`` or ``with plt.style.context(BESIII)``.
 from rootlsq.writers.plots.canvas import Drawing
 from rootlsq.writers.plots.captions import corner_label
 from rootlsq.writers.plots.contours import contours
+from rootlsq.writers.plots.curves import curve
 from rootlsq.writers.plots.matrices import budget, correlation
 from rootlsq.writers.plots.observables import observables
 from rootlsq.writers.plots.pulls import pulls
-from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl, scan_panels
+from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl, scan_panels
 from rootlsq.writers.plots.style import BESIII
 
 __all__ = [
@@ -24,7 +25,9 @@ __all__ = [
     "contours",
     "corner_label",
     "correlation",
+    "curve",
     "delta_chi2",
+    "likelihood",
     "observables",
     "one_minus_cl",
     "pulls",

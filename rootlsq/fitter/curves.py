@@ -25,6 +25,7 @@ _KINK = 1e-3  # of the figure's height: less than the width of a line
 
 @dataclass(frozen=True)
 class PointPlan:
+    x: float
     low: float
     high: float
     height: Node  # from the datum, in row OPEN of x
@@ -81,7 +82,7 @@ def _along(nodes: Sequence[Node], minimum: Minimum, opened: Floats) -> tuple[Flo
 def _sampled(plan: CurvePlan, minimum: Minimum) -> tuple[Floats, Floats, bool]:
     """x; the curve, its error and its components; and whether an integral failed. Bends get more samples."""
     low, high = plan.span
-    places = [point.low for point in plan.points.values() if low < point.low == point.high < high]
+    places = [point.x for point in plan.points.values() if low < point.x < high]
     new = np.unique([*np.linspace(low, high, _FIRST_SAMPLES), *places[:: 1 + len(places) // _MOST_SAMPLES]])
     x, rows, failed = np.zeros(0), np.zeros((2 + len(plan.components), 0)), False
     for _ in range(_HALVINGS):
@@ -127,8 +128,8 @@ def _point(plan: PointPlan, datum: tuple[Observable, Floats], minimum: Minimum) 
     """The errors go through the point's formula by its slope."""
     (observable, sides), graph = datum, minimum.model.graph
     slope = graph.gradients([plan.height], range(OPEN, OPEN + 1))[0].get(OPEN, ZERO)
-    (value, fitted), (factor, _) = _along(
-        [plan.height, slope], minimum, np.array([observable.measured, observable.fitted])
-    )[0]
-    minus, plus = abs(factor) * (sides[::-1] if factor < 0 else sides)
-    return CurvePoint(plan.low, plan.high, *map(float, (value, minus, plus, fitted, observable.pull * np.sign(factor))))
+    data = np.array([observable.measured, observable.fitted])
+    (value, fitted), (factor, _) = _along([plan.height, slope], minimum, data)[0].tolist()
+    minus, plus = (abs(factor) * (sides[::-1] if factor < 0 else sides)).tolist()
+    pull = -observable.pull if factor < 0 else observable.pull
+    return CurvePoint(plan.x, plan.low, plan.high, value, minus, plus, fitted, pull)

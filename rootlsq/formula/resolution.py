@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from rootlsq.errors import InputError, suggestion
 from rootlsq.formula.arguments import PythonFormula, argument_names, constants_called
-from rootlsq.formula.grammar import EQUALITIES, MEMBER, MEMBER_CALL, parse
+from rootlsq.formula.grammar import EQUALITIES, IMAGINARY, MEMBER, MEMBER_CALL, parse
 from rootlsq.formula.graph import MAX_NODES
 from rootlsq.formula.indices import Binding, Bound, Entry, Indices, unbound
 from rootlsq.formula.members import families, label_value, member, split_member
@@ -50,6 +50,8 @@ class Resolver:
             return self._tree(tree, binding, arguments)
         if isinstance(formula, Real) and not isinstance(formula, bool):
             return Number(float(formula))
+        if isinstance(formula, complex):
+            return Chain(Number(formula.real), (("+", Call(IMAGINARY, (Number(formula.imag),))),))
         if not callable(formula):
             raise InputError(f"expected a number or a formula in quotes, not {formula!r}")
         return self._python(formula, binding, arguments)
@@ -143,6 +145,8 @@ class Resolver:
         else:
             match tree:
                 case Call(_, (Name(family), Name(inside))):
+                    if not self.indices.labels and (as_written := f"{family}[{inside}]") in self._quantities:
+                        return Name(as_written)  # only indices make keys lose their blanks
                     return Name(member(family, self.indices.resolved(inside, binding)))
                 case Name(name) if name in self.indices.labels and name not in self._quantities and name != "pi":
                     raise unbound(name)

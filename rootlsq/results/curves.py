@@ -9,8 +9,9 @@ from rootlsq.results.record import Display, Record
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """A datum on the axes of its curve. `low` and `high` are the edges of its bin, or else both its position."""
+    """A datum on the axes of its curve. `low` and `high` are the edges of its bin, or else both `x`."""
 
+    x: float
     low: float
     high: float
     value: float

@@ -91,6 +91,7 @@ def _tables(result: Result) -> Iterator[tuple[str, str]]:
 
 def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
     from rootlsq.writers.plots.contours import contours
+    from rootlsq.writers.plots.curves import curve
     from rootlsq.writers.plots.matrices import budget, correlation
     from rootlsq.writers.plots.observables import observables
     from rootlsq.writers.plots.pulls import pulls
@@ -112,6 +113,8 @@ def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Dra
         elif isinstance(result, FitResult):
             for draw in (correlation, budget, observables):
                 yield draw.__name__, draw(result, label=label)
+            for name in result.curves:
+                yield stem_of("curve", name), curve(result, name, label=label)
     for scans in overlays.values():
         yield file_stem(scans[0]), delta_chi2(scans, label=label)
     for same in limits.values():

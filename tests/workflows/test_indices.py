@@ -144,6 +144,13 @@ def test_columns_of_labels_choose_pairs_and_groups():
     assert values == {"d[a,b]": -9, "d[c,a]": 32, "d[a,c]": -27, "count[a]": 2, "count[c]": 1}
 
 
+def test_mirror_bins():
+    constants = {"other": {"a": "b", "b": "a", "c": "c"}, "mirror[b]": "-b", "K": {-1: 3, 1: 4}}
+    definitions = {"f[t]": "n[other[t]]", "g[b]": "K[mirror[b]]", "h[odd]": 2, "z": 3 + 4j, "u": "h[x:y, z] + abs(z)"}
+    values = defined(definitions, indices={"b": [-1, 1], "odd": ["x:y, z"]}, constants=constants)
+    assert values == {"f[a]": 20, "f[b]": 10, "f[c]": 40, "g[-1]": 4, "g[1]": 3, "h[x:y, z]": 2, "u": 7}
+
+
 def test_each_index_reads_its_own_table(tmp_path):
     (tmp_path / "scan.csv").write_text("E;n\n4,25;7\n4,5;8\n")
     indices = {"k": {"from": str(tmp_path / "scan.csv"), "numbered": True}, "l": {"point": [1, 2], "E": [3, 5]}}
@@ -325,7 +332,9 @@ def test_a_mistyped_replacement_is_pointed_out():
 
 
 def test_brackets_mean_what_they_did_without_indices():
-    made = rootlsq.Analysis(parameters={"t": 1}, modes={"n[t, u]": "t"}, yields={"observed": {"n[t, u]": 4}})
+    made = rootlsq.Analysis(
+        parameters={"p[t, u]": 1}, modes={"n[t, u]": "p[t, u]"}, yields={"observed": {"n[t, u]": 4}}
+    )
     assert list(rootlsq.fit(made).observables) == ["n[t, u]"]
 
 

@@ -1,74 +1,30 @@
 """From the sections of an analysis to its model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from rootlsq.arrays import Floats
-from rootlsq.errors import InputError, listing, located, suggestion
+from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.formula.graph import ONE, Node
 from rootlsq.formula.members import families
-from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
-from rootlsq.model.model import Model, Parameter
+from rootlsq.formula.namespace import Namespace
+from rootlsq.model.model import Model
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.periods import periodic
 from rootlsq.model.singular import with_exact_directions
 from rootlsq.readers.analysis import quantities, systematics, yields
-from rootlsq.readers.analysis.counting import read_counting
 from rootlsq.readers.analysis.curves import read_curves
 from rootlsq.readers.analysis.doubts import warn_of_doubts
 from rootlsq.readers.analysis.expansion import Expansion
-from rootlsq.readers.analysis.indices import correlate_constants
 from rootlsq.readers.analysis.own_errors import ErrorTable
+from rootlsq.readers.analysis.parts import Observed, Produced, read_named, read_observed, read_produced
 from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.section import Reading, Section
-from rootlsq.readers.analysis.writing_out import MAX_OBSERVABLES, check_limit, written_out
-from rootlsq.readers.arrays.labelled import Axis, Labelled
+from rootlsq.readers.analysis.writing_out import written_out
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
-from rootlsq.results.record import Display
-
-
-@dataclass(frozen=True)
-class _Named:
-    """What formulas can name: parameters, definitions and measurements."""
-
-    parameters: dict[str, Parameter]
-    displays: dict[str, Display]
-    measurements: dict[str, Section]
-    values: dict[str, Labelled]  # of the measurements
-    starts: dict[str, float]  # by row of x
-    unknowns: int
-    namespace: Namespace
-
-    @property
-    def start(self) -> Floats:
-        return np.array(list(self.starts.values()), float)
-
-
-@dataclass(frozen=True)
-class _Produced:
-    """The events before any selection: c and b."""
-
-    modes: tuple[str, ...]
-    backgrounds: dict[str, Section]
-    nodes: list[Node]
-
-
-@dataclass(frozen=True)
-class _Observed:
-    """The observables, each with its own error."""
-
-    counts: yields.Yields
-    kept: tuple[str, ...]  # the measurements that are not left out
-    axis: Axis
-    table: ErrorTable
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.counts.labels + self.kept
 
 
 def assemble(reading: Reading, sections: Mapping[str, object]) -> Problem:
@@ -78,11 +34,11 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Problem:
 
 
 def _problem(top: Section) -> Problem:
-    reading, named = top.reading, _read_named(top)
+    reading, named = top.reading, read_named(top)
     namespace = named.namespace
-    produced = _read_produced(top, namespace)
+    produced = read_produced(top, namespace)
     conditions = quantities.read_constraints(top.section("constraints"), namespace, named.start, named.unknowns)
-    observed = _read_observed(top, named, produced)
+    observed = read_observed(top, named, produced)
 
     causes = _Causes([*produced.nodes, *(namespace.values[name] for name in observed.kept)])
     own_errors = _own_errors(top, observed.table, observed.names, observed.counts, causes)
@@ -130,70 +86,7 @@ def _problem(top: Section) -> Problem:
     )
 
 
-def _read_named(top: Section) -> _Named:
-    displays: dict[str, Display] = {}
-    parameters = quantities.read_parameters(top.section("parameters"), displays)
-    definitions = quantities.read_definitions(top.section("definitions"))
-    entries = _entries(top, "measurements", ("value", "error", "expected"), None)
-    _check_distinct({"parameter": parameters, "definition": definitions, "measurement": entries})
-    values = {name: entry.read("value", scalar=True, errors="error" not in entry) for name, entry in entries.items()}
-    predicted = {
-        name: Definition(entry.at("expected"), entry.formula("expected"))
-        for name, entry in entries.items()
-        if "expected" in entry
-    }
-    starts = {name: parameter.start for name, parameter in parameters.items() if not parameter.fixed}
-    starts |= {name: float(value.values) for name, value in values.items() if name not in predicted}
-    unknowns = len(starts)
-    starts |= {name: parameter.start for name, parameter in parameters.items() if parameter.fixed}
-    namespace = Namespace(starts, definitions | predicted, top.reading.constants.indices)
-    namespace.define(definitions | predicted)
-    for name in filter(namespace.complex.__contains__, predicted):
-        raise entries[name].error(COMPLEX, "expected")
-    return _Named(parameters, displays, entries, values, starts, unknowns, namespace)
-
-
-def _read_produced(top: Section, namespace: Namespace) -> _Produced:
-    modes = top.section("modes")
-    nodes = [namespace.compile(modes.at(label), modes.formula(label)) for label in modes]
-    entries = _entries(top, "backgrounds", ("expected", "error"), "expected")
-    backgrounds = {name: _with_stored_error(entry) for name, entry in entries.items()}
-    nodes += [namespace.compile(entry.at("expected"), entry.formula("expected")) for entry in backgrounds.values()]
-    return _Produced(tuple(modes), backgrounds, nodes)
-
-
-def _with_stored_error(background: Section) -> Section:
-    """A background that is just a constant takes the error of that."""
-    constants = background.reading.constants
-    with located(background.at("expected")):
-        entry = None if "error" in background else constants.with_error(background.table.get("expected"))
-    if entry is None:
-        return background
-    errors = constants.arrays[entry.constant].errors
-    assert errors is not None
-    return Section(background.reading, background.place, {**background.table, "error": float(errors[entry.position])})
-
-
-def _read_observed(top: Section, named: _Named, produced: _Produced) -> _Observed:
-    entries, table, section = named.measurements, ErrorTable(named.namespace.graph), top.section("yields", yields.KEYS)
-    counts = yields.read_yields(section, produced.modes, tuple(produced.backgrounds), table)
-    _check_distinct({"yield": dict.fromkeys(counts.labels), "measurement": entries})
-    check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
-    for name, entry in entries.items():
-        quantities.read_measurement_error(name, entry, named.values[name], named.namespace, table)
-    places = {name: (entry.at("value"),) for name, entry in entries.items()}
-    correlate_constants(top, places | {label: (section.at("observed"), label) for label in counts.labels}, table)
-    axis = _observable_axis(counts.axis, tuple(entries))
-    for block in top.blocks("correlations", ("correlation", "covariance")):
-        table.read_block(block, axis)
-    read_counting(section, counts, table)
-    kept = tuple(name for name in entries if not {name, MEASUREMENTS} & top.reading.omitted)
-    if not counts.labels + kept:
-        raise InputError("there is nothing to fit; give [yields] or [measurements]")
-    return _Observed(counts, kept, axis, table)
-
-
-def _frame(produced: _Produced, observed: _Observed, causes: "_Causes", namespace: Namespace) -> systematics.Frame:
+def _frame(produced: Produced, observed: Observed, causes: "_Causes", namespace: Namespace) -> systematics.Frame:
     """The design, once the last causes have joined: the backgrounds' errors and the constant 1."""
     background_errors = {
         cause: causes.index(quantities.compile_error(entry, "error", namespace))
@@ -231,18 +124,6 @@ class _Causes:
             self._added[node] = len(self.nodes)
             self.nodes.append(node)
         return self._added[node]
-
-
-def _entries(top: Section, key: str, allowed: tuple[str, ...], short: str | None) -> dict[str, Section]:
-    section = top.section(key)
-    return {name: section.section(name, allowed, short) for name in section}
-
-
-def _observable_axis(counts: Axis, measurements: tuple[str, ...]) -> Axis:
-    labels = counts.known or ()
-    # A matrix without labels is about all observables or the yields, unless it could be about the measurements.
-    default = None if len(labels) == len(measurements) else counts.default or measurements
-    return Axis("observable", labels + measurements, default=default, whole=not counts.rival, rival=counts.rival)
 
 
 def _own_errors(
@@ -289,11 +170,3 @@ def _warn_of_idle_measurements(top: Section, model: Model, namespace: Namespace)
     correlated = dict(zip(model.observables, (correlation + correlation.T).sum(axis=0), strict=True))
     if idle := [name for name in model.measurements if namespace.values[name] not in used and not correlated[name]]:
         top.warn(f"{listing(idle)} has no 'expected' and no formula uses it", "measurements")
-
-
-def _check_distinct(groups: Mapping[str, Mapping[str, object]]) -> None:
-    kinds: dict[str, str] = {}
-    for kind, names in groups.items():
-        for name in names:
-            if kinds.setdefault(name, kind) != kind:
-                raise InputError(f"'{name}' names both a {kinds[name]} and a {kind}; rename one")

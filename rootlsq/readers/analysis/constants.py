@@ -1,5 +1,6 @@
 """Formulas of constants, which stand wherever a number does, and texts that take a member's labels."""
 
+import glob
 import os
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -33,7 +34,7 @@ def unbind(value: Any) -> tuple[Any, Binding]:
 
 
 def points_into_a_file(text: str) -> bool:
-    return _IN_A_FILE.search(re.sub(r"`[^`]*`", "", text)) is not None
+    return _IN_A_FILE.search(re.sub(r"`[^`]*`|\[[^][]*\]", "", text)) is not None
 
 
 class Constants:
@@ -44,6 +45,7 @@ class Constants:
         self.arrays: dict[Constant, Labelled] = {}  # as they were read, with their errors
         self.taken: dict[tuple[str, ...], Entry] = {}  # those that brought an error, by place and labels
         self._folder = folder
+        self._verdicts: dict[str, bool] = {}  # which texts are formulas; the members of a family share theirs
         self._names: Callable[[], tuple[Mapping[str, Definition], Collection[str]]] = lambda: ({}, ())
 
     def know(self, names: Callable[[], tuple[Mapping[str, Definition], Collection[str]]]) -> None:
@@ -60,7 +62,7 @@ class Constants:
         return {key: value for key, value in vars(self).items() if key not in ("_names", "_namespace")}
 
     def number(self, formula: object) -> float:
-        if isinstance(text := unbind(formula)[0], str) and is_notation(text):
+        if isinstance(text := unbind(formula)[0], str) and not self._is_formula(text) and is_notation(text):
             raise InputError(f"expected a plain number, not '{text}'")
         node, graph = self._namespace.node(formula), self._namespace.graph
         if (value := graph.value(node)) is not None:
@@ -147,9 +149,18 @@ class Constants:
         return {"from": found} if isinstance(item, Bound) and isinstance(text, str) and _is_path(found) else found
 
     def _is_formula(self, text: str) -> bool:
-        if points_into_a_file(text) or _FILE_NAME.search(text) or text.lower() == "poisson" or is_notation(text):
-            return False
-        return not os.path.isfile(self._folder / os.path.expanduser(text))  # noqa: PTH111, PTH113 - they never raise
+        if text not in self._verdicts:
+            is_other = points_into_a_file(text) or _FILE_NAME.search(text) or text.lower() == "poisson"
+            self._verdicts[text] = not (is_other or is_notation(text) or self._names_a_file(text))
+        return self._verdicts[text]
+
+    def _names_a_file(self, text: str) -> bool:
+        """Where there are no constants, "lumi*" may well be a pattern."""
+        path = os.path.expanduser(text)  # noqa: PTH111 - Path.expanduser raises for an unknown user
+        if os.path.isfile(self._folder / path):  # noqa: PTH113 - Path.is_file raises for an impossible name
+            return True
+        has_constants = self.indices.arrays or self.indices.singles
+        return not has_constants and any(glob.iglob(path, root_dir=self._folder))  # noqa: PTH207 - may be absolute
 
     def _entry(self, formula: object, place: tuple[str, ...], errors: bool) -> float | dict[str, Any]:
         value = self.number(formula)

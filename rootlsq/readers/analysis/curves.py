@@ -74,11 +74,7 @@ def _read_curve(entry: Section, key: str, variable: str, namespace: Namespace, d
 
 def _read_point(points: Section, name: str, namespace: Namespace, data: _Data) -> PointPlan:
     entry = points.section(name, ("x", "low", "high", "y"), "x")
-    if ("x" in entry) == ("low" in entry or "high" in entry):
-        raise entry.error("give the position as 'x', or the edges of the bin as 'low' and 'high'")
-    low, high = (entry.number("x" if "x" in entry else edge) for edge in ("low", "high"))
-    if "x" not in entry and not low < high:
-        raise entry.error(f"low = {low:g} must be below high = {high:g}")
+    place = _read_place(entry)
     formula = entry.formula("y") if "y" in entry else _OBSERVED
     with located(entry.at("y")):
         used = namespace.names_in(formula, (_OBSERVED, _CORRECTED)) & {_OBSERVED, _CORRECTED}
@@ -91,7 +87,21 @@ def _read_point(points: Section, name: str, namespace: Namespace, data: _Data) -
         raise entry.error(f"'{name}' is no {kind}. {suggestion(name, known)}")
     if corrected and not data.correctable:
         raise entry.error("only with as many yields as modes are there corrected yields; use 'observed'", "y")
-    return PointPlan(low, high, height, corrected)
+    return PointPlan(*place, height, corrected)
+
+
+def _read_place(entry: Section) -> tuple[float, float, float]:
+    """x, and the edges around it."""
+    if "low" not in entry and "high" not in entry:
+        if "x" not in entry:
+            raise entry.error("give the position as 'x', or the edges of the bin as 'low' and 'high'")
+        return (entry.number("x"),) * 3
+    low, high = entry.number("low"), entry.number("high")
+    if not low < high:
+        raise entry.error(f"low = {low:g} must be below high = {high:g}")
+    if not low <= (x := entry.number("x", (low + high) / 2)) <= high:
+        raise entry.error(f"x = {x:g} lies outside the bin from {low:g} to {high:g}")
+    return x, low, high
 
 
 def _read_span(axis: Section, points: Collection[PointPlan]) -> tuple[float, float]:

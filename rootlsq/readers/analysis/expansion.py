@@ -34,8 +34,11 @@ class Expansion:
         if not self.indices.labels:
             return dict(table)
         self._operations = 0
-        self._count(dict(table), frozenset(), place, 1)
-        return self._table(dict(table), {}, place)
+        try:
+            self._count(dict(table), frozenset(), place, 1)
+            return self._table(dict(table), {}, place)
+        except RecursionError:
+            raise InputError("a key or a table is nested too deeply") from None
 
     def members(self, key: str, binding: Binding) -> Iterator[tuple[str, Binding]]:
         """Each key that this one stands for, and the labels that the indices have inside it."""

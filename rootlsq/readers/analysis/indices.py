@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,7 @@ def _read_index(section: Section, index: str) -> tuple[tuple[str, ...], dict[str
     with located(f"column '{labelling}'"):
         labels = _labels_in(_cells(table[labelling])) if labelling else tuple(map(str, range(1, rows + 1)))
     origin = f"'{options['from']}'" if isinstance(options["from"], str) else f"the table of '{index}'"
-    axes = ({label: position for position, label in enumerate(labels)},)
+    axes = (_positions(labels),)
     columns = {}
     for name, cells in table.items():
         values = np.array(_cells(cells), object if isinstance(cells, tuple) else float)
@@ -141,24 +142,44 @@ def _numbers(column: Constant) -> object:
 
 def read_constants(section: Section, expansion: Expansion) -> None:
     """In the order of the file, so that each may use those before it."""
-    constants = section.reading.constants
+    indices = section.reading.constants.indices
     groups: dict[str, dict[str, Any]] = {}
     for key in section:
         if not re.fullmatch(_NAME, family := (split_member(key) or (key,))[0]):
             raise section.error("formulas cannot use this name; keep to letters, digits and '_'", key)
-        groups.setdefault(family, {})[key] = section[key]
-    free = Axis("row", numbered=True, likely=tuple(sorted(constants.indices.known)))
+        groups.setdefault(family, {})[key] = _with_text_labels(section[key])
     for family, group in groups.items():
         members = Section(section.reading, section.place, expansion.expanded(group, section.place))
-        shapes = {"vector": free, "matrix": (free, replace(free, kind="column"))}
-        arrays = {name: members.read(name, scalar=True, **(shapes if name == family else {})) for name in members}
-        for name, array in arrays.items():
-            if name in constants.indices.labels or (array.labels and name in constants.indices.arrays):
-                raise section.error("an index or a column of its table has this name too; rename one", name)
-            axes = tuple({label: position for position, label in enumerate(axis)} for axis in array.labels)
-            constant = Constant(name, section.at(name), axes, array.values)
-            constants.indices.add_constant(constant)
-            constants.add(constant, array)
+        for constant in [_read_constant(members, name, is_member=name != family) for name in members]:
+            if constant.name in indices.labels or (constant.axes and constant.name in indices.arrays):
+                raise section.error("an index or a column of its table has this name too; rename one", constant.name)
+            indices.add_constant(constant)
+
+
+def _with_text_labels(spec: object) -> object:
+    """From Python, labels that are whole numbers may come as such."""
+    if not isinstance(spec, dict) or "from" in spec:
+        return spec
+    return {str(key) if isinstance(key, Integral) else key: _with_text_labels(item) for key, item in spec.items()}
+
+
+def _read_constant(section: Section, name: str, is_member: bool) -> Constant:
+    """Numbers from any source, or a table that gives a label for each label."""
+    constants, spec = section.reading.constants, section[name]
+    cells = list(spec.values()) if isinstance(spec, dict) else []
+    if cells and all(isinstance(c, str) and c in constants.indices.known and c == label_value(c) for c in cells):
+        section.reading.remember(section.at(name), spec)
+        return Constant(name, section.at(name), (_positions(spec),), np.array(cells, object))
+    rows = Axis("row", numbered=True, likely=tuple(sorted(constants.indices.known)) if not is_member else ())
+    shapes = {} if is_member else {"vector": rows, "matrix": (rows, replace(rows, kind="column"))}
+    array = section.read(name, scalar=True, **shapes)
+    constant = Constant(name, section.at(name), tuple(map(_positions, array.labels)), array.values)
+    constants.add(constant, array)
+    return constant
+
+
+def _positions(labels: Iterable[str]) -> dict[str, int]:
+    return {label: position for position, label in enumerate(labels)}
 
 
 def correlate_constants(top: Section, places: Mapping[str, tuple[str, ...]], table: ErrorTable) -> None:

@@ -151,7 +151,7 @@ class Section:
         if isinstance(value, str):
             is_source = points_into_a_file(value)
         else:  # many PyROOT objects can be called, too
-            is_source = not (isinstance(value, Real) or (callable(value) and not hasattr(value, "ClassName")))
+            is_source = not (isinstance(value, Real | complex) or (callable(value) and not hasattr(value, "ClassName")))
         if is_source:
             return float(self.read(key, scalar=True, errors=False).values)
         self.reading.has_functions |= callable(value)

@@ -40,6 +40,8 @@ def written_out(reading: Reading, sections: Mapping[str, object], expansion: Exp
     check_limit("parameters", len(plain.section("parameters").table), MAX_PARAMETERS)
     for key in ("modes", "measurements"):
         check_limit(key, len(plain.section(key).table), MAX_OBSERVABLES)
+    if isinstance(observed := plain.section("yields").table.get("observed"), dict):
+        check_limit("observables", len(observed), MAX_OBSERVABLES)
     return plain
 
 

@@ -115,7 +115,10 @@ def test_the_figure_of_a_saved_result(log, tmp_path):
 
 def test_bins_on_the_users_axes():
     result = rootlsq.fit(bins("corrected"))
-    one, two = plot.curve(result, axes=Figure().subplots()), plot.curve(result, "rate", axes=Figure().subplots(2))
+    one, two = (
+        plot.curve(result, axes=Figure().subplots()),
+        plot.curve(result, "rate", axes=Figure().subplots(2, sharex=True)),
+    )
     assert "bars" not in one.artists
     assert_allclose(two.artists["bars"][0].stairs.get_data().edges, [0, 1, 2, 3])
     with pytest.raises(rootlsq.InputError, match="Did you mean 'rate'"):

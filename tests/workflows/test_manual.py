@@ -75,5 +75,6 @@ def test_the_python_page(follow, tmp_path):
 
 def test_links_lead_somewhere(top):
     for page in (top / "README.md", *(top / "docs").glob("*.md")):
-        for target in re.findall(r'(?:\]\(|src=")([^)"#:]+)[)"#]', page.read_text(encoding="utf-8")):
+        prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+        for target in re.findall(r'(?:\]\(|src=")([^)"#:]+)[)"#]', prose):
             assert (page.parent / target).exists(), f"{page.name}: {target}"

@@ -7,7 +7,7 @@ from itertools import pairwise
 from rootlsq.errors import InputError, suggestion
 from rootlsq.readers.arrays.error_columns import error_columns
 from rootlsq.readers.arrays.raw import Labels, Raw
-from rootlsq.readers.arrays.request import Request
+from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.text.layout import Layout
 from rootlsq.readers.text.lines import BLANKS
 from rootlsq.readers.text.numbers import decimal_mark, is_dash, looks_numeric, read_numbers
@@ -73,7 +73,7 @@ class Columns:
         return [
             name
             for column, name in enumerate(self.names)
-            if not any(line.numeric[column : column + 1] == (True,) for line in self.lines)
+            if not any(any(line.numeric[column : column + 1]) for line in self.lines) or self._holds_codes(column)
         ]
 
     def labels(self, name: str) -> Labels:
@@ -91,10 +91,22 @@ class Columns:
         is_code = any(re.fullmatch(r"0\d+", text) for _, text in cells)
         if name == self.names[0]:  # labels keep their spelling
             is_code |= not all(re.fullmatch(r"-?\d+", text) for _, text in cells)
-        if is_code or not all(looks_numeric(text) for _, text in numbers):
+        if is_code or self._holds_codes(self.names.index(name)) or not all(looks_numeric(text) for _, text in numbers):
             return tuple(text for _, text in cells)
         self._cells(name)
         return read_numbers(numbers, self._mark(name))
+
+    def _holds_codes(self, column: int) -> bool:
+        """Whether this is the first of several columns, and its numbers are labels of the analysis."""
+        known, cells = self.request.known_labels(), {line.cell(column) for line in self.lines}
+        is_first = column == 0 < len(self.names) - 1 and bool(self.layout.header and self.names[0])
+        has_keys = any(key in self.request for key in TABLE_KEYS)
+        return (
+            is_first
+            and not has_keys
+            and "value" not in folded(self.names)
+            and len(cells & known) == len(self.lines) > 1
+        )
 
     def _mark(self, name: str) -> str:
         """The column's own numbers decide, and only if they leave it open those of all columns."""

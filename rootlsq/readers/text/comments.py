@@ -4,8 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from rootlsq.readers.arrays.notation import is_notation
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.text.lines import Line, Sheet
+from rootlsq.readers.text.numbers import is_dash
 
 # ROOT's notation for labels starts with the same sign as a comment.
 _SYMBOL = re.compile(
@@ -18,6 +20,9 @@ _SYMBOL = re.compile(
 def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
     """Lines that only look like comments, as they start with a label such as "#pi^{+}"."""
     named = {name for key in TABLE_KEYS for name in request.columns(key)} | request.known_labels()
+    odd = {label for label in request.known_labels() if is_dash(label) or is_notation(label)}
+    if odd:
+        sheet = replace(sheet, lines=[replace(line, labels=frozenset(odd)) for line in sheet.lines])
     has_rows = any(line.has_numbers() or (line.marker and line.uncommented().cells[0] in named) for line in sheet.lines)
 
     def is_row(line: Line) -> bool:
@@ -38,7 +43,7 @@ def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
     if any(cell in request.known_labels() or re.match(r"\W?\d", cell) for cell in line.cells[1:]) or line.numeric[0]:
         return False
     text = " ".join(filter(None, line.cells))
-    is_units = all(re.fullmatch(r"|%|[(\[].*[)\]]", cell) for cell in line.cells)
+    is_units = all(re.fullmatch(r"|-|%|[(\[].*[)\]]", cell) for cell in line.cells)
     is_prose = bool(re.search(r":(\s|$)|^\*", text)) or len(text.split()) > 3
     is_prose &= len(line.cells) == 1 or line.cells[0].endswith(":") or sheet.width - len(line.cells) not in (0, 1)
     return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))

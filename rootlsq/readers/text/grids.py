@@ -17,7 +17,7 @@ from rootlsq.readers.text.numbers import decimal_mark, is_dash, looks_numeric, r
 def read_grid(layout: Layout, request: Request) -> Raw:
     """Each line is a row. A single column or row of numbers is a vector."""
     header, body = _labels_first(*_without_ignored(layout.header, layout.body, request))
-    first, top, side = _labels(header, body)
+    first, top, side = _labels(header, body, request.known_labels())
     columns = len(top) or max(len(line.cells) for line in body) - first
     if not request.matrix and columns > 1 and (side or len(body) > 1):
         value, names = (f'"{top[0]}"', f" There are {listing(filter(None, header))}.") if top else (2, "")
@@ -95,18 +95,13 @@ def _without_ignored(header: Labels, body: list[Line], request: Request) -> tupl
 
 def _labels_first(header: Labels, body: list[Line]) -> tuple[Labels, list[Line]]:
     """If just one column holds text, it is the side, wherever it stands."""
-    cells = [[line.cell(column) for line in body] for column in range(len(header))]
-    texts = [
-        column
-        for column, texts in enumerate(cells)
-        if all(texts) and not any(looks_numeric(text) or is_dash(text) for text in texts)
-    ]
+    texts = [column for column in range(len(header)) if all(line.is_text(column) for line in body)]
     margin = min(line.indent() for line in body)
     if len(texts) != 1 or texts[0] == margin or len(body) < 2:
         return header, body
     side = texts[0]
     # pandas numbers the lines in a first column without a heading.
-    start = int(header[0] == "" and cells[0] == [str(row) for row in range(len(body))]) or margin
+    start = int(header[0] == "" and all(line.cells[0] == str(row) for row, line in enumerate(body))) or margin
 
     def moved(row: Labels) -> Labels:
         return (row[side], *row[start:side], *row[side + 1 :])
@@ -122,12 +117,14 @@ def _in_known_case(top: Labels, known: Labels) -> Labels:
     return tuple(spellings.get(label.casefold(), label) for label in top)
 
 
-def _labels(header: Labels, body: Sequence[Line]) -> tuple[int, Labels, Labels | None]:
+def _labels(header: Labels, body: Sequence[Line], known: set[str]) -> tuple[int, Labels, Labels | None]:
     """The first column of numbers, and the labels along the top and the side."""
     margin = min(line.indent() for line in body)
     side = tuple(line.cell(margin) for line in body)
     corner = header[margin] if len(header) > margin else None
-    if corner != "" and all(looks_numeric(cell or "0") or is_dash(cell) for cell in side):
+    are_codes = corner is not None and corner not in known and len(known.intersection(side)) == len(side) > 1
+    is_numeric = not any(line.is_text(margin) for line in body)
+    if corner != "" and is_numeric and not (are_codes and max(len(line.cells) for line in body) > margin + 1):
         return margin, header[margin:], None
     widths = [len(line.cells) for line in body]
     lacks_corner = corner and len(header) + 1 == max(widths)  # as R writes it

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 from rootlsq.errors import InputError
@@ -32,11 +33,14 @@ def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     start = _first_row(sheet, known, request)
     body = [line for line in sheet.lines[start:] if not line.marker and not is_note(line, sheet, request)]
     top: Line | None
-    # Labels may be codes such as 0, 1 and 200. Then only the empty corner tells them from data.
-    if len(body) > 1 and body[0].indent() > body[1].indent() and "column_names" not in request:
+    if _has_codes_on_top(body, request):
         top, header = body[0], body[0].cells
     else:
         top, header = _header(sheet, sheet.lines[:start], body, known, request)
+        if top and top.number + 1 < body[0].number and _is_foreign(top, body, known, request):
+            what = f"line {top.number}, which names no label of the analysis"
+            request.leave(f"line {top.number}", what, "If it is the header, correct it or use 'rename'")
+            top, header = None, ()
     body = [line for line in body if line is not top and line.cells != header and not request.ignores(line.cells[0])]
     if not body:
         raise InputError("the table is empty: it has no line below its header")
@@ -108,8 +112,11 @@ def _header(sheet: Sheet, above: Sequence[Line], body: Sequence[Line], known: se
         if len(set(labels)) == numbers > 1 and list(labels) in (words, words[1:]):
             return line, ("",) * has_side + labels
 
-    if len(plain) > 1 and len(plain[0].cells) == 1 < widest and fits(plain[1]):
-        return plain[1], plain[1].cells  # pandas prints the name of the index on a line of its own
+    if len(plain) > 1 and fits(plain[1]):
+        # pandas prints the name of the index on a line of its own, and a line of units has no corner.
+        is_units = not plain[0].cells[0] and plain[1].cells[0] and len(plain[1].cells) == widest
+        if len(plain[0].cells) == 1 < widest or is_units:
+            return plain[1], plain[1].cells
     if plain and (plain[0] is above[-1] or fits(plain[0])):
         # Above pairs of a label and a number, a lone word may be a label whose number is missing.
         is_title = len(plain[0].cells) == 1 < widest and (widest > 2 or not has_side)
@@ -118,11 +125,33 @@ def _header(sheet: Sheet, above: Sequence[Line], body: Sequence[Line], known: se
     # NumPy and gnuplot write the header as a comment. It is none if the analysis knows other labels for the columns.
     if not above or not fits(line := above[-1]) or not line.marker or all(line.numeric[1:] or [False]):
         return None, ()
+    is_unfit = _is_foreign(line, body, known, request) or (len(line.cells) < widest and not has_side)
+    return (None, ()) if is_unfit else (line, line.cells)
+
+
+def _has_codes_on_top(body: Sequence[Line], request: Request) -> bool:
+    """Labels may be numbers, such as 4180 and 4230. Then it is the corner that tells them from data."""
+    if len(body) < 2 or "column_names" in request:
+        return False
+    corner, *codes = body[0].cells
+    known = request.known_labels()
+    if (
+        request.matrix
+        and corner not in known
+        and body[0].is_text(0)
+        and len(known.intersection(codes)) == len(codes) > 1
+    ):
+        return request.matrix[0].known is not None or max(map(len, codes)) > 2  # else they may be the data 1 and 2
+    return body[0].indent() > body[1].indent()
+
+
+def _is_foreign(line: Line, body: Sequence[Line], known: set[str], request: Request) -> bool:
+    """Whether it would have to hold labels of the analysis to be the header, and holds none."""
     axis = request.matrix[1] if request.matrix else request.vector
-    is_table = request.vector is not None and len(body) > 1 and (has_side or not request.matrix)
-    is_table &= numbers == 1 or not request.matrix or any(error_column(cell, line.cells[1]) for cell in line.cells)
-    is_foreign = axis is not None and axis.known is not None and not labels_in(line, known) and not is_table
-    return (None, ()) if is_foreign or (len(line.cells) < widest and not has_side) else (line, line.cells)
+    has_errors = any(error_column(cell, other) for other, cell in pairwise(line.cells))
+    is_vector = not request.matrix or sum(body[0].numeric) == 1 or has_errors
+    has_headings = request.vector is not None and len(body) > 1 and is_vector
+    return axis is not None and axis.known is not None and not labels_in(line, known) and not has_headings
 
 
 def _refuse_two_readings(layout: Layout) -> None:

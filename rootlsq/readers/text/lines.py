@@ -7,11 +7,11 @@ from functools import cached_property
 
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.raw import Labels
-from rootlsq.readers.text.numbers import looks_numeric
+from rootlsq.readers.text.numbers import is_dash, looks_numeric
 
 BLANKS = " "  # as a delimiter, any run of spaces and tabs
 COMMENT = re.compile(r"\s*(#+:? *|//+ *|%+(?: +|$|(?=[A-Za-z\\]))|! +)")
-_RULE = re.compile(r"[-=_+:|~*\s\u2500-\u257f]*")
+_RULE = re.compile(r"[-=_+:|~*\s\u2500-\u257f]*|```\w*")
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,18 @@ class Line:
     cells: Labels  # without the empty ones at the end
     width: int  # with them
     marker: str = ""  # what makes it a comment, which is not part of its first cell
+    labels: frozenset[str] = frozenset()  # of the analysis, which would else pass for a dash or for 2(3)
 
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
     @cached_property
     def numeric(self) -> tuple[bool, ...]:
-        return tuple(map(looks_numeric, self.cells))
+        return tuple(cell not in self.labels and looks_numeric(cell) for cell in self.cells)
+
+    def is_text(self, column: int) -> bool:
+        cell = self.cell(column)
+        return cell in self.labels or (bool(cell) and not self.numeric[column] and not is_dash(cell))
 
     def has_numbers(self) -> bool:
         return not self.marker and any(self.numeric)

@@ -12,7 +12,7 @@ from rootlsq.readers.arrays.raw import Raw
 _PLAIN = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
 _MAY_BE_NUMBER = re.compile(r"\d|^[-+]?(?:nan|inf)", re.IGNORECASE)
 _DASH = re.compile(
-    r"\$?(?:[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]{1,3}|\.\.\.|[…⋯]|\\[cl]?dots|n/?a|negl\w*\.?)\$?", re.IGNORECASE
+    r"\$?(?:[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]{1,3}|\.\.\.|[…⋯]|\\[cl]?dots|negl\w*\.?)\$?", re.IGNORECASE
 )
 
 

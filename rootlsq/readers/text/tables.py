@@ -96,7 +96,12 @@ def _header_index(sheet: Sheet, wanted: Sequence[str]) -> int | None:
 def _below(sheet: Sheet, index: int, request: Request) -> Layout:
     header, body, others = sheet.lines[index].cells, [], sheet.lines[:index]
     for line in sheet.lines[index + 1 :]:
-        if line.marker or ((len(line.cells) != len(header) or not line.cells[0]) and is_note(line, sheet, request)):
+        is_units = not body and not line.cells[0] and not any(line.numeric) and bool(header[0])
+        if (
+            line.marker
+            or is_units
+            or ((len(line.cells) != len(header) or not line.cells[0]) and is_note(line, sheet, request))
+        ):
             others.append(line)
         elif line.cells != header and not request.ignores(line.cells[line.indent()]):
             body.append(line)
@@ -118,6 +123,8 @@ def _roles(table: Columns, request: Request) -> dict[str, str] | None:
     if len(values) != 1 or (len(numeric) == 1 and len(texts) < 2) or (request.holds_errors and len(numeric) > 1):
         return None
     labelling = [name for name in texts if isinstance(cells := table.whole(name), tuple) and all(cells)]
+    if texts and not labelling and texts[0] == names[0]:
+        table.labels(texts[0])  # which names the line that lacks one
     known = [name for name in labelling if not request.known_labels().isdisjoint(table.labels(name))]
     if len(known) > 1:  # a matrix, with a line for each pair
         raise InputError(

@@ -211,7 +211,7 @@ class Inputs:
     def _tally(self, request: Request) -> "Tally":
         from rootlsq.readers.events.counting import Tally  # brings in Awkward
 
-        return Tally(request, lambda spec, axis: self.read(spec, vector=axis))
+        return Tally(request, lambda spec, axis: self.read(spec, vector=axis, errors="weight" in request))
 
 
 def _keys(spec: object) -> Mapping[str, Any]:

@@ -190,3 +190,19 @@ def test_only_a_comment_may_be_in_a_code_page(tmp_path):
     (tmp_path / "a.toml").write_bytes(text.format("x # 平均").encode("gbk"))
     with pytest.raises(InputError, match=r"line 3 .* UTF-8"):
         rootlsq.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize(("more", "words"), [({}, "not used: the error 8"), ({"error": 0}, "")])
+def test_the_stored_error_of_a_background(fit, more, words):
+    background = {"expected": {"from": "t.csv", "label": "a"}} | more
+    yields = {"observed": [300, 400], "background_efficiency": [[1], [0]]}
+    assert said(fit(STORED, backgrounds={"x": background}, yields=yields), words)
+
+
+def test_one_column_of_sources_is_not_for_every_yield(fit):
+    result = fit("source,a\ntrk,0.05\n", systematics=[{"relative": "t.csv"}])
+    assert [estimate.syst for estimate in result.parameters.values()] == pytest.approx([5, 0])
+    result = fit("b,a\n0.01,0.05\n", systematics=[{"relative": {"from": "t.csv", "row_names": ["trk"]}}])
+    assert [estimate.syst for estimate in result.parameters.values()] == pytest.approx([5, 4])
+    with pytest.raises(InputError, match="'Kpii' is no observable"):
+        fit("source,Kpii\ntrk,0.05\n", modes={"Kpi": "A", "b": "B"}, systematics=[{"relative": "t.csv"}])

@@ -89,7 +89,7 @@ def test_a_hepdata_matrix(read_table):
         return f"- header: {{name: x}}\n  values: {[{'value': value} for value in values]}\n"
 
     text = f"independent_variables:\n{variable('bbaa')}{variable('abab')}dependent_variables:\n{variable([1, 2, 3, 4])}"
-    found = read_table(text, SQUARE)
+    found = read_table(text, SQUARE, rows="x")
     assert (found.labels, found.values.tolist()) == ((("b", "a"), ("a", "b")), [[1, 2], [3, 4]])
 
 

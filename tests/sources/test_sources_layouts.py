@@ -191,3 +191,33 @@ def test_a_whole_table(read, tmp_path, text):
     assert list(table) == ["bin", "n", "mirror", "e"]
     assert (table["bin"], table["n"].tolist(), table["mirror"]) == (("01", "02"), [5, 6.5], ("+1", "x"))
     np.testing.assert_array_equal(table["e"], [np.nan, 3])
+
+
+def test_labels_that_look_like_numbers(read_table):
+    points = Axis("mode", ("4180", "4230"), default=("4180", "4230"))
+    found = read_table("source,4230,4180\ntrk,1,2\n", {"matrix": (Axis("source"), points)})
+    assert found.labels == (("trk",), ("4230", "4180"))
+    assert by_label(read_table("reco,4230,4180\n4230,1,2\n4180,3,4\n", {"matrix": (points, points)})) == [
+        [4, 3],
+        [2, 1],
+    ]
+    for text in ("point,n\n4230,2\n4180,1\n", "point,n,dn\n4230,2,5\n4180,1,5\n"):
+        assert by_label(read_table(text, {"vector": points})) == [1, 2]
+    assert read_table("2(3),5\n-,6\n", {"vector": Axis("mode", ("2(3)", "-"))}).values.tolist() == [5, 6]
+
+
+@pytest.mark.parametrize("keys", [{}, {"name": "mode", "value": "n", "error": "dn"}])
+@pytest.mark.parametrize("units", [",-,-", ",pb,pb", ",[pb],[pb]"])
+def test_a_line_of_units_and_a_fence(read_table, units, keys):
+    found = read_table(f"```csv\nmode,n,dn\n{units}\nb,2,5\na,1,6\n```\n", VECTOR, **keys)
+    assert (found.labels, found.errors.tolist()) == ((("b", "a"),), [5, 6])
+
+
+def test_titles(read_table, read):
+    assert by_label(read_table("Yields\nb,2\na,1\n", VECTOR)) == [1, 2]
+    assert read_table("Table 3: yields of the tags\n1 2\n", VECTOR).values.tolist() == [1, 2]
+    assert read.unused() == []
+    assert read_table("Signal MC\n------\n1 0\n0 2\n", SQUARE).values.tolist() == [[1, 0], [0, 2]]
+    assert "line 1, which names no label" in read.unused()[0]
+    with pytest.raises(InputError, match="line 2 has no label"):
+        read_table("mode,n,dn\n,2,5\n,1,6\n", VECTOR)

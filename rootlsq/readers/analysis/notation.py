@@ -6,7 +6,7 @@ from typing import Any
 
 from rootlsq.errors import InputError, located
 from rootlsq.readers.analysis.section import Reading
-from rootlsq.readers.arrays.notation import parse_entry, parse_error, refuse_unclear
+from rootlsq.readers.arrays.notation import is_notation, parse_entry, parse_error, refuse_unclear
 from rootlsq.readers.arrays.request import is_number
 
 # A backslash in double quotes, as in "\tau" or "\bar{K}", makes one of these.
@@ -14,7 +14,7 @@ _ESCAPES = {"\a": "a", "\b": "b", "\t": "t", "\n": "n", "\v": "v", "\f": "f", "\
 _LATEX_AFTER_ESCAPE = re.compile(r"[\a\b\t\v\f\r](?=[A-Za-z])|\n(?=(?:u|e|eq|abla|ot)(?![A-Za-z]))")
 # A program may write a + b as "1+-2*x", but hardly at the end of a term.
 _SUBTRACTED_ERROR = re.compile(r"[\w.)\]]\s*\+-\s*[\d.]+(?:[eE][-+]?\d+)?\s*(?:\)|$)|\w\s+\+-\s+\w")
-_FORMULAS = ("definitions", "modes", "backgrounds", "measurements", "constraints")
+_WITH_ERRORS = ("yields", "constants")  # where an entry may be "30 +- 5"
 
 
 def spelled_out(sections: Mapping[str, Any], reading: Reading) -> Mapping[str, Any]:
@@ -28,8 +28,8 @@ def spelled_out(sections: Mapping[str, Any], reading: Reading) -> Mapping[str, A
             spelled[section] = {name: _labels(f"{section}.{name}", entry, reading) for name, entry in entries.items()}
     if "title" in sections:
         spelled["title"] = _label("title", sections["title"], reading)
-    for section in _FORMULAS:
-        _warn_of_subtracted_errors(section, spelled.get(section), reading)
+    for section, content in spelled.items():
+        _warn_of_misreadings(section, content, reading)
     return spelled
 
 
@@ -87,13 +87,23 @@ def _label(place: str, text: Any, reading: Reading) -> Any:
     return meant
 
 
-def _warn_of_subtracted_errors(place: str, value: object, reading: Reading) -> None:
-    if isinstance(value, Mapping) and "from" not in value:
+def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
+    """What has no certain meaning: an error within a formula, and an escape in a name that others refer to."""
+    if isinstance(value, dict) and "from" not in value:
         for key, inner in value.items():
+            if isinstance(key, str) and "." not in place and _LATEX_AFTER_ESCAPE.search(key):
+                advice = "put a label with a backslash in single quotes"
+                reading.warnings.append(f"{place}: {key!r} holds a control character; {advice}")
             if key not in ("label", "unit"):
-                _warn_of_subtracted_errors(f"{place}.{key}", inner, reading)
-    elif isinstance(value, str) and _SUBTRACTED_ERROR.search(value):
-        reading.warnings.append(
-            f"{place}: in a formula, '+-' subtracts. If it gives an error, make that number a measurement, or give "
-            "a background its 'error'; if not, write '-'"
-        )
+                _warn_of_misreadings(f"{place}.{key}", inner, reading)
+    elif isinstance(value, list):
+        for inner in value:
+            _warn_of_misreadings(place, inner, reading)
+    elif isinstance(value, str) and place != "title" and _SUBTRACTED_ERROR.search(value):
+        is_read_so = place.startswith(_WITH_ERRORS) and is_notation(value)
+        reading.warnings += [
+            (
+                f"{place}: in a formula, '+-' subtracts. If it gives an error, make that number a measurement, or give "
+                "a background its 'error'; if not, write '-'"
+            )
+        ] * (not is_read_so)

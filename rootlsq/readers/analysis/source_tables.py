@@ -25,7 +25,9 @@ def read_sources(block: Section, key: str, columns: Axis, signal: tuple[str, ...
     if isinstance(source, Mapping) and not names_a_source(source) and any(map(_is_row, source.values())):
         rows = {name: row if _is_row(row) else dict.fromkeys(everything, row) for name, row in source.items()}
         block = Section(block.reading, block.place, {**block.table, key: rows})
-    array = block.read(key, vector=Axis("source"), matrix=(Axis("source"), columns), errors=False)
+    keys = source if isinstance(source, Mapping) and names_a_source(source) else {}
+    vector = None if {"row_names", "column_names", "rows", "transpose"}.intersection(keys) else Axis("source")
+    array = block.read(key, vector=vector, matrix=(Axis("source"), columns), errors=False)
     if array.values.ndim == 1:
         if set(array.labels[0]) <= set(columns.known or ()) and array.labels[0]:
             example = f"{key} = {{ tracking = {{ {array.labels[0][0]} = ... }} }}"
@@ -33,7 +35,9 @@ def read_sources(block: Section, key: str, columns: Axis, signal: tuple[str, ...
         array = replace(
             array, values=np.outer(array.values, np.ones(len(everything))), labels=(array.labels[0], everything)
         )
-    if key != "absolute" and "size" not in block and not (isinstance(source, Mapping) and "scale" in source):
+    if key == "absolute" and array.percent is not None and "scale" not in keys:
+        block.warn("a % only divides by 100 here. For a fraction of the expected value, use 'relative'", key)
+    elif key != "absolute" and "size" not in block and "scale" not in keys:
         _warn_if_percent(block, key, array, everything)
     return _without_total(block, key, array)
 

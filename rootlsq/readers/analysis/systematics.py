@@ -138,13 +138,26 @@ def _background_shifts(section: Section, frame: Frame) -> Iterator[tuple[str, Sp
     for background, error in frame.background_errors.items():
         yield BACKGROUNDS, frame.widened(frame.design[:, [background]], error)
     key = "background_covariance"
-    if key in section:
+    if key not in section:
+        _warn_of_unread_errors(section, frame)
+    else:
         matrix = read_symmetric(section, key, frame.yields.backgrounds)
         causes = len(frame.yields.modes.known or ()) + positions(matrix.labels[0], frame.yields.backgrounds.known or ())
         if any(cause in frame.background_errors for cause in causes):
             raise section.error("it holds the backgrounds' errors too; remove their 'error' keys", key)
         for column in _root(section, key, matrix).T:
             yield BACKGROUNDS, frame.widened((frame.design[:, causes] @ column)[:, None], frame.one)
+
+
+def _warn_of_unread_errors(section: Section, frame: Frame) -> None:
+    """A value from a file stands for a formula, which has no error."""
+    for cause, name in enumerate(frame.yields.backgrounds.known or (), len(frame.yields.modes.known or ())):
+        array = section.reading.arrays.get(f"backgrounds.{name}.expected")
+        if array is not None and array.errors is not None and cause not in frame.background_errors:
+            section.reading.warnings.append(
+                f"backgrounds.{name}: not used: the error {array.errors:g} that {array.origin} stores. "
+                "Give it as 'error', or else add error = 0"
+            )
 
 
 def _efficiency_shifts(section: Section, frame: Frame) -> Iterator[tuple[str, Sparse]]:

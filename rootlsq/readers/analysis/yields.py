@@ -22,6 +22,7 @@ KEYS = (
     ),
 )
 _CHOSEN_POISSON = replace(POISSON, explicit=True)
+_IN_PERCENT = "{} says that it is in percent. If so, add scale = 0.01; if not, scale = 1"
 _ONE = 1 + 1e-9  # with the rounding of a quotient
 
 
@@ -123,7 +124,7 @@ def _read_given_errors(section: Section, observed: Labelled, axis: Axis, table: 
 
 def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> tuple[Sparse, Sparse]:
     labels, wanted = rows.known or (), columns.known or ()
-    errors = sparse.csr_array((len(labels), len(wanted)))
+    errors, has_percent = sparse.csr_array((len(labels), len(wanted))), False
     if key in section:
         uses_errors = f"{key}_covariance" not in section and f"{key}_error" not in section
         array, matrix = read_elements(section, key, rows, columns, errors=uses_errors)
@@ -131,7 +132,8 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
         if key == "efficiency" and (entry := first_where(array, array.values > _ONE)):
             raise section.error(f"the efficiency {entry} is above 1. If it is in percent, add scale = 0.01.", key)
         if array.in_percent:
-            section.warn(f"{array.origin} says that it is in percent. If so, add scale = 0.01; if not, scale = 1", key)
+            section.warn(_IN_PERCENT.format(array.origin), key)
+        has_percent = array.percent is not None
         _refuse_negative(section, key, array)
         absent = _absent(wanted, array.labels[-1])
         if absent and (array.values.ndim == 1 or array.origin != "inline"):
@@ -150,6 +152,10 @@ def _read_efficiency(section: Section, key: str, rows: Axis, columns: Axis) -> t
         if f"{key}_covariance" in section:
             raise section.error(f"'{key}_covariance' holds these errors too; give one of the two", f"{key}_error")
         array, errors = read_elements(section, f"{key}_error", rows, columns, holds_errors=True)
+        if array.percent is not None and not has_percent:
+            section.warn("a % is taken as percentage points. If relative, write it beside its value", f"{key}_error")
+        if array.in_percent:
+            section.warn(_IN_PERCENT.format(array.origin), f"{key}_error")
         _refuse_negative(section, f"{key}_error", array)
     return matrix, errors
 

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from rootlsq.arrays import Floats
 from rootlsq.errors import InputError
 from rootlsq.readers.arrays.raw import PERCENT, Raw
 
@@ -36,7 +38,7 @@ def error_column(name: str, value: str) -> ErrorColumn | None:
     rest = text.replace(own, "", 1) if own and (text.startswith(own) or text.endswith(own)) else text
     for part, known in ((text, _ERROR), (rest, f"{_ERROR}|{_PREFIX}" if rest != text else _ERROR)):
         if re.fullmatch(rf"(?:{_OTHER}|{_MINUS}|{_PLUS})*(?:{known})(?:{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS})*", part):
-            words = re.findall(f"{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS}", part)
+            words = tuple(re.findall(f"{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS}", part))
             break
     else:
         if text not in ("minus", "plus", "-", "+") and not any(re.fullmatch(_ERROR, word) for word in words):
@@ -50,11 +52,11 @@ def error_columns(numeric: Sequence[str], value: str) -> list[ErrorColumn]:
 
     A heading such as "err" that names no column belongs to the nearest value on its left.
     """
-    values = [name for name in numeric if name == value or not any(_is_error(name, other) for other in numeric)]
+    values = _values(numeric, value)
     found, owner = [], value
     for name in numeric:
         column = None if name == value else error_column(name, value)
-        named = [other for other in values if other != name and _names(name, other)]
+        named = [other for other in values if other != name and _names(name, other)] if column else []
         if column and (not named or value in named):
             found.append(replace(column, is_clear=column.is_clear and (owner == value or bool(named))))
         if name in values:
@@ -62,37 +64,44 @@ def error_columns(numeric: Sequence[str], value: str) -> list[ErrorColumn]:
     return found
 
 
+def sole_value(numeric: Sequence[str]) -> str | None:
+    """The column of which all others are errors."""
+    values = _values(numeric)
+    is_sole = len(values) == 1 and sum(c.is_clear for c in error_columns(numeric, values[0])) == len(numeric) - 1
+    return values[0] if is_sole else None
+
+
 def with_errors(raw: Raw, value: str, parts: Sequence[tuple[ErrorColumn, Raw]], scale: float) -> Raw:
     """With the sum in quadrature of these columns as its errors."""
-    totals = np.zeros((2, *raw.values.shape))
     sides = [column.side for column, _ in parts]
     if len(parts) > 1 and sides.count(-1) != sides.count(1):
-        raise InputError(
-            "the error columns do not pair up as minus and plus. Give error = { minus = ..., plus = ... }."
-        )
+        raise InputError("the error columns do not pair up. Give error = { minus = ..., plus = ... }.")
+    lower, upper = [], []
     for column, part in parts:
-        factor = np.where(part.mask(PERCENT) & ~raw.mask(PERCENT), abs(raw.values), 1.0)
-        if says_percent(value) and part.mask(PERCENT).any():  # the sign repeats the unit of the values
-            factor = np.where(part.mask(PERCENT) & ~raw.mask(PERCENT), 100.0, 1.0)
-        elif (factor != 1).any():
-            raw = raw.remark(f"a % under '{column.name}' is relative to the value")
-            if abs(raw.values).max() <= 1:
-                raw = raw.warn(
-                    f"a % under '{column.name}' is taken as relative to the value. If it means percentage points, "
-                    "write values and errors alike, both with % or both without"
-                )
-        elif not part.mask(PERCENT).any():
-            raw, factor = _by_heading(raw, column.name, value, scale)
+        if part.mask(PERCENT).any():
+            raw, factor = _factor_by_cells(raw, part, column.name, value)
+        else:
+            raw, factor = _factor_by_heading(raw, column.name, value, scale)
         minus, plus = part.asymmetric or (abs(part.values) if column.side < 0 else part.values,) * 2
-        for row, (sign, errors) in enumerate(((-1, minus), (1, plus))):
-            if column.side != -sign or len(parts) == 1:
-                # A negative error keeps its sign, to be refused along with all others.
-                totals[row] = np.where((errors < 0) | (totals[row] < 0), -1, 1) * np.hypot(totals[row], errors * factor)
-    return raw.with_sides(*totals)
+        lower += [minus * factor] * (column.side <= 0 or len(parts) == 1)
+        upper += [plus * factor] * (column.side >= 0 or len(parts) == 1)
+    # A negative error stays so, to be refused along with all others.
+    return raw.with_sides(*(np.where(np.min(e, 0) < 0, np.min(e, 0), np.hypot.reduce(e)) for e in (lower, upper)))
 
 
-def _by_heading(raw: Raw, name: str, value: str, scale: float) -> tuple[Raw, np.ndarray]:
-    """The factor that makes the errors of a column absolute."""
+def _factor_by_cells(raw: Raw, part: Raw, name: str, value: str) -> tuple[Raw, Floats]:
+    """What makes errors with a % absolute. They are relative, unless the values are in percent too."""
+    is_alone = part.mask(PERCENT) & ~raw.mask(PERCENT)
+    if says_percent(value) or not is_alone.any():
+        return raw, np.where(is_alone, 100.0, 1.0)
+    rule = f"a % under '{name}' is taken as relative to the value"
+    remedy = "If it means percentage points, write values and errors alike, both with % or both without"
+    are_fractions = abs(raw.values).max() <= 1
+    return raw.warn(f"{rule}. {remedy}") if are_fractions else raw.remark(rule), np.where(is_alone, abs(raw.values), 1)
+
+
+def _factor_by_heading(raw: Raw, name: str, value: str, scale: float) -> tuple[Raw, Floats]:
+    """What makes the errors of a column absolute."""
     percent = says_percent(name)
     if any(re.fullmatch("rel(?:ative)?(?:err(?:or)?|unc)?", word) for word in _words(name)):
         return raw.remark(f"'{name}' is relative to the value"), abs(raw.values) / (100 if percent else 1)
@@ -102,6 +111,16 @@ def _by_heading(raw: Raw, name: str, value: str, scale: float) -> tuple[Raw, np.
         remedy = f"Say so with 'rel' in its heading; or, if both are in percent, with (%) in that of '{value}'"
         return raw.warn(f"'{name}' is taken as a percentage of the value. {remedy}"), abs(raw.values) / 100
     return raw, np.array(1.0)
+
+
+def _values(numeric: Sequence[str], certain: str = "") -> list[str]:
+    """The columns that are no errors."""
+    letters = {name: "".join(_words(name)) for name in numeric} | {"": ""}
+    return [
+        name
+        for name in numeric
+        if name == certain or not any(_is_error(name, other) for other in letters if letters[other] in letters[name])
+    ]
 
 
 def _is_error(name: str, value: str) -> bool:
@@ -114,9 +133,10 @@ def _names(name: str, value: str) -> bool:
     return bool(own) and (set(own) < set(words) or (_is_error(name, value) and not _is_error(name, "")))
 
 
-def _words(heading: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def _words(heading: str) -> tuple[str, ...]:
     """Without a unit in brackets. A sign is a word unless it is a hyphen."""
     heading = re.sub(r"\+/?-|[\\#]pm", "±", heading).replace("\N{MINUS SIGN}", "-")
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\w)-(?=\w)", " ", heading).casefold()
     heading = re.sub(rf"[(\[](?!{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS})[^)\]]*[)\]]", " ", heading)
-    return re.findall(r"[^\W_]+|[-+±]", heading)
+    return tuple(re.findall(r"[^\W_]+|[-+±]", heading))

@@ -22,8 +22,10 @@ def finish(raw: Raw, request: Request, origin: str) -> Labelled:
         )
     if scale != 1:
         raw = _scaled(raw, scale)
-    if not request.uses_errors and not _has_sound_errors(raw):
-        raw = raw.without_errors("its errors are not used")
+    if raw.error_fault and (request.uses_errors or request.symmetric):
+        raise InputError(raw.error_fault)
+    if not request.uses_errors and (raw.error_fault or not _has_sound_errors(raw)):
+        raw = replace(raw, covariance=None).without_errors("its errors are not used")
     _check_numbers(raw)
     if not request.holds_errors:
         judged = _judge_errors(raw)

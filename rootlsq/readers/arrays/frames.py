@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from rootlsq.readers.arrays.error_columns import error_columns
+from rootlsq.readers.arrays.error_columns import sole_value
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.arrays.tables import as_label, as_matrix
@@ -31,9 +31,8 @@ def table_roles(source: Any, request: Request) -> dict[str, str] | None:
     columns = frame_columns(source)
     texts = [name for name, column in columns.items() if name not in names or isinstance(next(iter(column), 0), str)]
     numeric = [name for name in names if name not in texts]
-    values = [name for name in numeric if sum(c.is_clear for c in error_columns(numeric, name)) == len(numeric) - 1]
-    if len(values) == 1 and len(texts) <= 1 and (request.vector or request.scalar):
-        return dict(zip(("value", "name"), values + texts, strict=False))
+    if (value := sole_value(numeric)) and len(texts) <= 1 and (request.vector or request.scalar):
+        return dict(zip(("value", "name"), [value, *texts], strict=False))
     return {} if "value" in names or not request.matrix else None
 
 

@@ -23,11 +23,11 @@ _SPELLINGS = [
     }.items()
 ]
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
-_SIZE = r"[.,]?\d[\d.,']*(?:[eEdD][-+]?\d+)?(?: ?%)?"
+_SIZE = r"[.,]?\d(?:[\d.,']*\d)?\.?(?:[eEdD][-+]?\d+)?(?: ?%)?"
 # In "30 +4 -3" the blanks and signs stand as no sum has them.
 _ERROR = re.compile(
     rf" *± *(?P<both>{_SIZE})| *\((?P<digits>\d[\d.,]*)\)"
-    rf"| +\+(?P<plus>{_SIZE})(?: +| */ *)-(?P<minus>{_SIZE})| +-(?P<low>{_SIZE})(?: +| */ *)\+(?P<high>{_SIZE})"
+    rf"| +\+(?P<plus>{_SIZE}) *[/,]? *-(?P<minus>{_SIZE})| +-(?P<low>{_SIZE}) *[/,]? *\+(?P<high>{_SIZE})"
 )
 _FACTOR = re.compile(r"(?:\((?P<inner>.*)\)|(?P<short>.*\))|(?P<open>[^@]*?)(?= *@)) *(?P<factor>[eE@][-+]?\d+|%)")
 
@@ -69,7 +69,8 @@ def parse_error(text: str, mark: str = ".") -> Entry | None:
     """An error by itself: 0.04, 5%, ±0.04 or +0.04 -0.03. Its value is the mean of its sides."""
     if (found := parse_entry(text, mark)) and not found.sides:
         return found
-    found = parse_entry(f"1 {text}", mark) if _plain(text).startswith(("+", "-", "±")) else None
+    bare = re.sub(r"^\((.*)\)$", r"\1", text)
+    found = parse_entry(f"1 {bare}", mark) if _plain(folded(bare)).startswith(("+", "-", "±")) else None
     return Entry(sum(found.sides) / 2, found.sides, "%" in text) if found and found.sides else None
 
 
@@ -103,12 +104,12 @@ def gathered(entries: Sequence[Entry]) -> Raw:
 def _plain(text: str) -> str:
     if not text.isascii():
         text = re.sub("(?<=10)[⁻⁺]?[⁰¹²³⁴-⁹]+", lambda power: f"^{power[0].translate(_SUPERSCRIPTS)}", text)
-    if re.search(r"\d\s*[\^_]\s*\{?\d", re.sub(r"(?<![\d.])10\s*\^", "", text)):  # 2^100 and 1_000 are not 2 100
+    if re.search(r"\d\s*[\^_]\s*\{?\d", re.sub(r"(?<=[^\d.\s])\s*10\s*\^", " x", text)):  # 2^100 is not 2 100
         return ""
     text = text.replace("{,}", ",")
     for pattern, plain in _SPELLINGS:
         text = pattern.sub(plain, text)
-    return " ".join(text.split()) if not re.match(r"\s*10\s+\d{3}\b", text) or "±" in text else ""
+    return " ".join(text.split())
 
 
 def _decimals(text: str) -> int:

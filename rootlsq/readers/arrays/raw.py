@@ -34,6 +34,7 @@ class Raw:
     undefined: str = ""  # what a NaN stands for, where the reader put it there
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    error_fault: str = ""  # why its errors must not be used
     error_warnings: tuple[str, ...] = ()  # given only if the errors are used
 
     @classmethod

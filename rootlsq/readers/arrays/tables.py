@@ -70,6 +70,8 @@ def whole_table(table: Table, request: Request) -> dict[str, Column]:
     for name in table.names:
         if name and not request.ignores(name):
             column = table.whole(name)
+            if isinstance(column, Raw) and column.values.ndim > 1:
+                raise InputError(f"'{name}' holds several numbers in each line. Add ignore = {as_toml([name])}.")
             columns[name] = column.values if isinstance(column, Raw) and column.errors is None else column
             if isinstance(column, Raw) and column.errors is not None:
                 columns.setdefault(f"{name}_error", column.errors)

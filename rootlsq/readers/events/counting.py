@@ -84,7 +84,7 @@ class Tally:
     def add(self, tree: Tree, advance: Callable[[int], None]) -> None:
         common = self._common_weight(tree.weight)
         self.is_weighted |= common != 1
-        for start, size, arrays in tree.chunks(self.branches(set(tree.names), tree.aliases)):
+        for start, size, arrays in tree.chunks(self.branches(set(tree.spellings), tree.aliases)):
             given = {ENTRY: np.arange(self.entries, self.entries + size, dtype=float), WEIGHT: np.float64(tree.weight)}
             self._add_chunk(Chunk(start, size, arrays, given), common)
             advance(size)

@@ -101,10 +101,8 @@ def _judged(raw: Raw, converged: bool, status: int, quality: int) -> Raw:
     if not converged:
         raise InputError(f"the fit failed (status {status}), so its numbers mean nothing. Repeat that fit.")
     if quality in _QUALITIES:
-        raise InputError(
-            f"the covariance of the fit {_QUALITIES[quality]} (quality {quality}, not {_ACCURATE}). "
-            "Repeat that fit, with HESSE."
-        )
+        fault = f"the covariance of the fit {_QUALITIES[quality]} (quality {quality}, not {_ACCURATE})."
+        return replace(raw, error_fault=f"{fault} Repeat that fit, with HESSE.")
     if quality == _UNKNOWN:
         return raw.warn("the fit does not record the quality of its covariance")
     return raw

@@ -17,6 +17,8 @@ from rootlsq.readers.root.uproot_objects import needs_root
 
 # hadd adds up histograms, graphs, trees and TParameters. Of these it keeps a cycle for each job.
 _NEVER_MERGED = ("TVectorT", "TMatrixT", "vector<", "RooRealVar", "RooFitResult", "TFitResult")
+# What uproot raises for a class or a version that it does not know. Damage shows in unpacking, as other errors.
+_UNKNOWN_FORM = (NotImplementedError, KeyError, AttributeError, TypeError, ValueError)
 
 
 def read_stored(file: Location, request: Request, read_uproot: Callable[[Any], Raw]) -> Raw:
@@ -29,8 +31,8 @@ def read_stored(file: Location, request: Request, read_uproot: Callable[[Any], R
             is_readable = source is not None and not needs_root(getattr(source, "classname", ""))
             is_readable &= not type(source).__name__.startswith("Unknown_")
             raw = read_uproot(source) if is_readable else None
-        except (NotImplementedError, uproot.DeserializationError, uproot.KeyInFileError):
-            if key.fClassName.startswith(("TTree", "TNtuple", "ROOT::")):
+        except (*_UNKNOWN_FORM, uproot.DeserializationError) as error:
+            if isinstance(error, InputError) or key.fClassName.startswith(("TTree", "TNtuple", "ROOT::")):
                 raise
             raw = None
         raw = raw or _read_with_root(file, found, request)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from types import MappingProxyType
 from typing import Any
@@ -25,7 +25,8 @@ class Tree(ABC):
 
     kind: str
     entries: int
-    names: Sequence[str]
+    names: Sequence[str]  # one for each column
+    spellings: Collection[str]  # all names that a column answers to
     aliases: Mapping[str, str] = MappingProxyType({})
     weight = 1.0  # of every entry
 
@@ -48,8 +49,8 @@ class Tree(ABC):
 
     def require(self, names: Sequence[str]) -> None:
         for name in names:
-            if name not in self.names:
-                raise InputError(f"there is no branch '{name}'. {suggestion(name, [*self.names, *self.aliases])}")
+            if name not in self.spellings:
+                raise InputError(f"there is no branch '{name}'. {suggestion(name, [*self.spellings, *self.aliases])}")
             if (length := self._length(name)) != self.entries:
                 raise InputError(
                     f"the branch '{name}' has {length} entries but the tree has {self.entries}. "
@@ -137,15 +138,21 @@ class FileTree(Tree):
     def __init__(self, tree: Any, aliases: Mapping[str, str] | None = None, weight: float | None = None) -> None:
         self.tree, self.kind, self.entries = tree, tree.classname, int(tree.num_entries)
         self.branches = _spellings(tree)
-        self.names = list(self.branches)
+        self.spellings = self.branches
+        self._shortest = {(id(branch), leaf): name for name, (branch, leaf) in self.branches.items()}
+        self.names = list(self._shortest.values())
         stored = tree.all_members if hasattr(tree, "all_members") and hasattr(tree, "aliases") else {}
         self.aliases = {alias.member("fName"): alias.member("fTitle") for alias in stored.get("fAliases") or ()}
         self.aliases |= aliases or {}
         self.weight = float(stored.get("fWeight", 1) if weight is None else weight)
 
+    def find(self, name: str) -> str:
+        branch, leaf = self.branches[super().find(name)]
+        return self._shortest[id(branch), leaf]
+
     def text_columns(self) -> list[str]:
         words = ("string", "char", "int8_t[")
-        kinds = {name: branch.typename.lower() for name, (branch, _) in self.branches.items()}
+        kinds = {name: branch.typename.lower() for name, (branch, _) in self.branches.items() if name in self.names}
         return [name for name, kind in kinds.items() if any(word in kind for word in words)]
 
     def _length(self, name: str) -> int:
@@ -181,7 +188,7 @@ class MemoryTree(Tree):
     kind = "table of arrays"
 
     def __init__(self, columns: Mapping[str, Any]) -> None:
-        self.columns, self.names = columns, list(columns)
+        self.columns, self.names, self.spellings = columns, list(columns), columns
         for name, column in columns.items():
             if isinstance(column, str | Mapping) or not np.iterable(column):
                 raise InputError(f"the column '{name}' is not an array")

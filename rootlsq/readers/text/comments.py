@@ -31,7 +31,7 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
         if line.marker != "#" or not line.cells[0]:
             return False
         is_symbol = bool(_SYMBOL.match(line.cells[0]) or re.match(r"[A-Za-z]+(?:[{#]|[_^]\{)", line.cells[0]))
-        is_header = any(cell.startswith("#") for cell in line.cells[1:])
+        is_header = line.cells[0] not in named and any(cell.startswith("#") for cell in line.cells[1:])
         is_filled = any(line.numeric[1:]) and all(line.numeric[2:] or [True])
         return (is_symbol and (is_header or is_filled)) or (not has_rows and any(line.numeric[1:]))
 
@@ -43,7 +43,7 @@ def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
     if any(cell in request.known_labels() or re.match(r"\W?\d", cell) for cell in line.cells[1:]) or line.numeric[0]:
         return False
     text = " ".join(filter(None, line.cells))
-    is_units = all(re.fullmatch(r"|-|%|[(\[].*[)\]]", cell) for cell in line.cells)
+    is_units = all(re.fullmatch(r"-*|%|[(\[].*[)\]]", cell) for cell in line.cells)
     is_prose = bool(re.search(r":(\s|$)|^\*", text)) or len(text.split()) > 3
     is_prose &= len(line.cells) == 1 or line.cells[0].endswith(":") or sheet.width - len(line.cells) not in (0, 1)
     return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))

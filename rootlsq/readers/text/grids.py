@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def read_grid(layout: Layout, request: Request) -> Raw:
         raw, top = replace(raw, labels=(side, spelt)).remark("the header is matched in any case"), spelt
     raw = _with_every_known_label(raw, layout, request)
     # Above a single column stands its heading, unless that is a label. One word above pairs may lack its number.
-    is_headed = len(body) > 1 if not side else len(header) > 1 and not request.known_labels().intersection(top)
+    is_headed = len(body) > 1 if not side else len(header) > 1 and not any(_is_like_a_label(x, request) for x in top)
     if (request.vector or request.scalar) and columns == 1 and (not top or is_headed):
         return raw.rearranged(np.ravel, [side])
     if side and top and not request.matrix:
@@ -52,6 +53,12 @@ def read_grid(layout: Layout, request: Request) -> Raw:
     if (request.vector or request.scalar) and not side and len(body) == 1:
         return raw.rearranged(np.ravel, [top or None])
     return raw
+
+
+def _is_like_a_label(heading: str, request: Request) -> bool:
+    """A misspelt label must not turn one column of a matrix into a vector."""
+    labels = [label.casefold() for label in request.known_labels()]
+    return bool(request.matrix and get_close_matches(heading.casefold(), labels, cutoff=0.75))
 
 
 def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:

@@ -40,7 +40,7 @@ def read_hepdata(text: str, request: Request) -> Raw:
     if any(len(axis) != len(raw.values) for axis in axes):
         raise InputError("its variables differ in their number of values")
     if len(axes) == 2 and request.matrix:
-        raw = as_matrix(raw, *axes)
+        raw = replace(as_matrix(raw, *axes), binned=True)
     else:
         raw = replace(raw, labels=(tuple(map(", ".join, zip(*axes, strict=True))) or None,))
     return replace(raw, labels=tuple(labels if _are_names(labels or (), request) else None for labels in raw.labels))

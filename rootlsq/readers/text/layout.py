@@ -119,7 +119,12 @@ def _header(sheet: Sheet, above: Sequence[Line], body: Sequence[Line], known: se
             return plain[1], plain[1].cells
     if plain and (plain[0] is above[-1] or fits(plain[0])):
         # Above pairs of a label and a number, a lone word may be a label whose number is missing.
-        is_title = len(plain[0].cells) == 1 < widest and (widest > 2 or not has_side)
+        is_whole = plain[0].width == 1 and bool(known) and known <= {line.cells[0].casefold() for line in body}
+        is_title = len(plain[0].cells) == 1 < widest and (widest > 2 or not has_side or is_whole)
+        text = " ".join(plain[0].cells).casefold()
+        is_title |= (
+            len(plain[0].cells) > widest + 1 and bool(known) and not any(label in text.split() for label in known)
+        )
         if plain[0] is above[-1] or not (fits(above[-1]) and len(plain[0].cells) < widest):
             return (None, ()) if is_title else (plain[0], plain[0].cells)
     # NumPy and gnuplot write the header as a comment. It is none if the analysis knows other labels for the columns.

@@ -10,6 +10,7 @@ from rootlsq.readers.arrays.notation import gathered, parse_entry, parse_error, 
 from rootlsq.readers.arrays.raw import Raw
 
 _PLAIN = re.compile(r"[-+]?[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?")
+_LONGEST = 150  # characters of a number with its errors in LaTeX; more is a line under the wrong delimiter
 _MAY_BE_NUMBER = re.compile(r"\d|^[-+]?(?:nan|inf)", re.IGNORECASE)
 _DASH = re.compile(
     r"\$?(?:[-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}]{1,3}|\.\.\.|[…⋯]|\\[cl]?dots|negl\w*\.?)\$?", re.IGNORECASE
@@ -32,7 +33,9 @@ def read_numbers(cells: Iterable[tuple[int, str]], mark: str, are_errors: bool =
 
 
 def looks_numeric(text: str) -> bool:
-    return bool(_PLAIN.fullmatch(text) or (_MAY_BE_NUMBER.search(text) and _has_a_reading(text)))
+    return bool(
+        _PLAIN.fullmatch(text) or (len(text) < _LONGEST and _MAY_BE_NUMBER.search(text) and _has_a_reading(text))
+    )
 
 
 @lru_cache(maxsize=4096)

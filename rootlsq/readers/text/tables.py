@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rootlsq.errors import InputError, suggestion
-from rootlsq.readers.arrays.error_columns import error_columns
+from rootlsq.readers.arrays.error_columns import sole_value
 from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.arrays.tables import read_table
@@ -12,7 +12,7 @@ from rootlsq.readers.text.columns import Columns, folded
 from rootlsq.readers.text.comments import doubtful_labels, is_note, note_left_out, with_labels_restored
 from rootlsq.readers.text.grids import read_grid
 from rootlsq.readers.text.layout import Layout, find_layout
-from rootlsq.readers.text.lines import Sheet
+from rootlsq.readers.text.lines import Line, Sheet
 
 
 def read_sheets(sheets: Sequence[Sheet], request: Request, kind: str) -> Raw:
@@ -94,7 +94,8 @@ def _header_index(sheet: Sheet, wanted: Sequence[str]) -> int | None:
 
 
 def _below(sheet: Sheet, index: int, request: Request) -> Layout:
-    header, body, others = sheet.lines[index].cells, [], sheet.lines[:index]
+    header, others = sheet.lines[index].cells, sheet.lines[:index]
+    body: list[Line] = []
     for line in sheet.lines[index + 1 :]:
         is_units = not body and not line.cells[0] and not any(line.numeric) and bool(header[0])
         if (
@@ -119,8 +120,8 @@ def _roles(table: Columns, request: Request) -> dict[str, str] | None:
         return None
     texts = [name for name in table.text_columns() if name in names]
     numeric = [name for name in names if name and name not in texts]
-    values = [name for name in numeric if sum(c.is_clear for c in error_columns(numeric, name)) == len(numeric) - 1]
-    if len(values) != 1 or (len(numeric) == 1 and len(texts) < 2) or (request.holds_errors and len(numeric) > 1):
+    value = sole_value(numeric)
+    if not value or (len(numeric) == 1 and len(texts) < 2) or (request.holds_errors and len(numeric) > 1):
         return None
     labelling = [name for name in texts if isinstance(cells := table.whole(name), tuple) and all(cells)]
     if texts and not labelling and texts[0] == names[0]:
@@ -128,6 +129,6 @@ def _roles(table: Columns, request: Request) -> dict[str, str] | None:
     known = [name for name in labelling if not request.known_labels().isdisjoint(table.labels(name))]
     if len(known) > 1:  # a matrix, with a line for each pair
         raise InputError(
-            f'say which column holds what, as in row = "{known[0]}", column = "{known[1]}", value = "{values[0]}".'
+            f'say which column holds what, as in row = "{known[0]}", column = "{known[1]}", value = "{value}".'
         )
-    return {"value": values[0]} | ({"name": (known or labelling)[0]} if labelling else {})
+    return {"value": value} | ({"name": (known or labelling)[0]} if labelling else {})

@@ -101,8 +101,9 @@ def test_background_efficiencies_above_one(fit, signal, sideband, more, words):
         ("source,a,b\ntrk,3%,1%\npid,4%,-\n", "t.csv", ""),
         ("source,a,b\ntrk,0.03,0.01\npid,0.04,0.01\nTotal,0.05,0.014\n", "t.csv", "'Total' is the total"),
         ("source,a,b\ntrk,0.03,0.01\npid,0.04,0.01\nTotal,0.05,0.014\n", {"from": "t.csv", "ignore": ["Total"]}, ""),
+        ("source,a,b\ntrk,0.05,0.01\nAll,0.05,0.01\n", "t.csv", "'All' is the total"),
         ("", {"total": 0.05}, ""),
-        ("", {"total_width": 0.03, "pid": 0.04}, ""),
+        ("", {"total_width": 0.04, "overall": 0.03}, ""),
         ("source (%),a,b\ntrk,0.05,0.01\n", "t.csv", "scale = 0.01"),
     ],
 )
@@ -144,6 +145,7 @@ def test_a_background_with_its_error(fit, background):
         {"value": "2 +0.4 -0.3"},
         {"value": "2.0(4)"},
         {"value": 2, "error": "+0.4 -0.3"},
+        {"value": 2, "error": "+0.4-0.3"},
         {"value": 2, "error": "20%"},
         {"value": 2, "error": "± 0.4"},
     ],
@@ -156,6 +158,7 @@ def test_a_measurement_with_its_error(average, entry):
 
 def test_an_error_inside_a_formula_is_pointed_out(fit):
     assert said(fit(definitions={"L": "2 * (30 +- 5)"}), "'+-' subtracts")
+    assert said(fit(measurements={"x": {"value": 90, "error": "9 -3", "expected": "A"}}), "is a difference")
     assert said(fit(definitions={"L": "0.38+-0.03*A"}), "")
 
 
@@ -206,3 +209,8 @@ def test_one_column_of_sources_is_not_for_every_yield(fit):
     assert [estimate.syst for estimate in result.parameters.values()] == pytest.approx([5, 4])
     with pytest.raises(InputError, match="'Kpii' is no observable"):
         fit("source,Kpii\ntrk,0.05\n", modes={"Kpi": "A", "b": "B"}, systematics=[{"relative": "t.csv"}])
+
+
+def test_errors_from_a_source_that_has_errors_itself(fit):
+    source = {"from": "t.csv", "value": "n", "error": {"minus": "x", "plus": "y"}}
+    assert errors(fit("n,x,y\n8,1,2\n30,1,2\n", yields={"observed": [100, 400], "error": source})) == [8, 30]

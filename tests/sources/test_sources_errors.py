@@ -55,6 +55,7 @@ def test_arithmetic_is_no_notation(text):
         *(f"mode,n,{name}\na,100,3\nb,50,4\n" for name in ["dn", "n_err", "err(n)", "sigma_n", "nerr", "error (pb)"]),
         "n,err\n100,3\n50,4\n",
         "name,value,stat,syst,total error\na,100,1,1,3\nb,50,1,1,4\n",
+        "name,value,err_tot,stat\na,100,3,1\nb,50,4,1\n",
         "name,value,error\na,100,3%\nb,50,8%\n",
         "name,value,rel_err\na,100,0.03\nb,50,0.08\n",
         "name,value,rel. error (%)\na,100,3\nb,50,8\n",
@@ -95,6 +96,7 @@ def test_a_pair_in_one_cell(read_table):
 
 def test_several_errors_add_in_quadrature(read_table):
     text = "name,value,stat,syst\na,100,3,4\nb,50,5,12\n"
+    assert read_table(text.replace("syst", "syst_tot"), VECTOR).errors.tolist() == [5, 13]
     unasked, asked = read_table(text, VECTOR), read_table(text, VECTOR, error=["stat", "syst"])
     assert unasked.errors.tolist() == asked.errors.tolist() == [5, 13]
     assert ("'stat', 'syst'" in unasked.warnings[0], asked.warnings) == (True, ())
@@ -117,6 +119,8 @@ def test_percent(read_table):
         ("mode,n,stat,syst_tracking", {"value": "n", "error": "stat"}, "syst_tracking"),
         ("name,value,error,syst", {}, "syst"),
         ("name,value,Fehler,run", {}, "Fehler"),
+        ("mode,n,low,high", {"value": "n"}, "low"),
+        ("mode,n,low,high", {"value": "high"}, None),
         ("mode,n,eff,deff", {"value": "n"}, None),
         ("mode,n,eff,eff_err", {"value": "n"}, None),
         ("mode,n,run,year", {"value": "n"}, None),

@@ -140,3 +140,12 @@ def test_measurements_from_a_saved_fit(read, earlier):
     assert "their correlation is not used" in rootlsq.fit(rootlsq.Analysis(**sections)).warnings[0]
     result = rootlsq.fit(rootlsq.Analysis(**sections, correlations=[{"covariance": "fit.json"}]))
     assert (result.covariance[0, 1], result.warnings) == (pytest.approx(3), ())
+
+
+@pytest.mark.parametrize(
+    "errors", [{"stat": 3, "sys,a": 1, "sys,total": 4}, {"stat": 1, "sys": 1, "total": 5}, {"stat": 3, "lumi": 4}]
+)
+def test_the_errors_of_a_hepdata_table_count_once(read_table, read, errors):
+    point = {"value": 9, "errors": [{"symerror": size, "label": label} for label, size in errors.items()]}
+    text = f"dependent_variables: {[{'header': {'name': 'x'}, 'values': [point]}]}"
+    assert (read_table(text, {"scalar": True}).errors, read.unused()) == (5, [])

@@ -41,6 +41,7 @@ def by_label(found):
         "reco,b,a\n#a,0.3,0.6\na,0.25,0.5\n//b,0.9,0\nb,1,0\n",
         "reco,b,a,Total\na,0.25,0.5,0.75\nb,1,0,1\nTotal,1.25,0.5,1.75\n",
         "# signal MC\n0.5 0.25\n0 1\n",
+        "[[0.5  0.25]\n [0.   1.  ]]\n",
         '% made by "a script\n0.5\t 0.25\n0  1\n',
         (
             "\\begin{table}[h]\n\\caption{Run 2}\n\\begin{tabular}{l|c@{\\,}c}\\toprule\n & b & a \\\\ \\midrule\n"
@@ -120,6 +121,7 @@ def test_triangles_without_a_diagonal_and_inline(read_table, read):
         ('"# of tracks",3,6', ["trk", "# of tracks"], None),
         ("#pi^{0},3,6", ["trk", "#pi^{0}"], None),
         ("D0 #rightarrow K#pi,3,6", ["trk", "D0 #rightarrow K#pi"], None),
+        (";old,3,6", ["trk", ";old"], "not as a comment"),
         ("#pi0,3,6", ["trk", "#pi0"], "not as a comment"),
     ],
 )
@@ -213,7 +215,15 @@ def test_a_line_of_units_and_a_fence(read_table, units, keys):
     assert (found.labels, found.errors.tolist()) == ((("b", "a"),), [5, 6])
 
 
+def test_numbers_above_the_header(read_table, read):
+    read_table("mode,eff\na,0.5\nb,0.4\n\nmode,n\na,1\nb,2\n", VECTOR, value="n")
+    assert read.unused() == []
+    read_table("a,3\nmode,n\na,1\nb,2\n", VECTOR, value="n")
+    assert "line 1 ('a')" in read.unused()[0]
+
+
 def test_titles(read_table, read):
+    assert by_label(read_table("  b a\nn 2 1\n", VECTOR)) == [1, 2]
     assert by_label(read_table("Yields\nb,2\na,1\n", VECTOR)) == [1, 2]
     assert read_table("Table 3: yields of the tags\n1 2\n", VECTOR).values.tolist() == [1, 2]
     assert read.unused() == []

@@ -99,6 +99,8 @@ def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
     elif isinstance(value, list):
         for inner in value:
             _warn_of_misreadings(place, inner, reading)
+    elif isinstance(value, str) and ".error" in place and re.fullmatch(r"[\d.]+ +-[\d.]+", value):
+        reading.warnings.append(f"{place}: '{value}' is a difference. For two sides write '+{value}'")
     elif isinstance(value, str) and place != "title" and _SUBTRACTED_ERROR.search(value):
         is_read_so = place.startswith(_WITH_ERRORS) and is_notation(value)
         reading.warnings += [

@@ -52,7 +52,8 @@ def _warn_if_percent(block: Section, key: str, array: Labelled, signal: tuple[st
     sizes, is_signal = abs(array.values), np.isin(array.labels[1], signal)
     large = np.where(is_signal, sizes >= _MOST_FOR_SIGNAL, sizes > _MOST_FOR_BACKGROUND)
     own = sizes[:, is_signal]
-    if not large.any() and own.any(axis=1).sum() > 1 and own[own > 0].min() >= _SMALL_PERCENT[0]:
+    several = own.any(axis=1).sum() if array.origin == "inline" else np.count_nonzero(own)
+    if not large.any() and several > 1 and own[own > 0].min() >= _SMALL_PERCENT[0]:
         large = is_signal & (sizes >= _SMALL_PERCENT[1])
     if entry := first_where(array, large if large.any() else (sizes > 0) & array.in_percent):
         block.warn(

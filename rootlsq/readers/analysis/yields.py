@@ -112,6 +112,8 @@ def _read_given_errors(section: Section, observed: Labelled, axis: Axis, table: 
     errors = section.read("error", vector=replace(axis, complete=True), holds_errors=True)
     sides = np.array(errors.asymmetric or (errors.values,) * 2)
     _refuse_negative(section, "error", replace(errors, values=sides.min(axis=0)))
+    if errors.percent is not None or errors.bare is not None:
+        section.reading.remember(section.at("error"), errors.percent, errors.bare)
     if errors.percent is not None:
         order = positions(errors.labels[0], observed.labels[0])
         is_absolute = np.zeros(len(order), bool) if observed.percent is None else observed.percent[order]

@@ -16,7 +16,9 @@ _ERROR = r"err(?:ors?|s)?|unc(?:ert(?:aint(?:y|ies))?)?|stat(?:istical)?|syst?(?
 _PREFIX = "d|e|s|u|delta|δ|sig|sigma|\N{GREEK SMALL LETTER SIGMA}"
 _MINUS, _PLUS = "minus|lower|low|lo|down|dn|neg|-", r"plus|upper|up|high|hi|pos|\+"
 _OTHER = "total|tot|rel(?:ative)?|abs(?:olute)?"
-_UNCLEAR = re.compile("sigma|\N{GREEK SMALL LETTER SIGMA}|delta|δ|var|variance|rms|e|de?y|ey[lh]?")
+_UNCLEAR = re.compile(
+    "sigma|\N{GREEK SMALL LETTER SIGMA}|delta|δ|var|variance|rms|e|s|de?y|ey[lh]?|low?|hi|high|up|down"
+)
 _PERCENT = re.compile(r"[(\[/] *(?:in )?\\?%|\bin +\\?%|\bper ?cent|_pct\b|^\\?%$|[a-z] \\?%$", re.IGNORECASE)
 
 
@@ -44,7 +46,7 @@ def error_column(name: str, value: str) -> ErrorColumn | None:
         if text not in ("minus", "plus", "-", "+") and not any(re.fullmatch(_ERROR, word) for word in words):
             return ErrorColumn(name, is_clear=False) if _UNCLEAR.fullmatch(text) else None
     side = sum(sign for sign, pattern in ((-1, _MINUS), (1, _PLUS)) if any(re.fullmatch(pattern, w) for w in words))
-    return ErrorColumn(name, side, any(word.startswith("tot") for word in words))
+    return ErrorColumn(name, side, "tot" in text and ("stat" in text) == ("sys" in text))
 
 
 def error_columns(numeric: Sequence[str], value: str) -> list[ErrorColumn]:
@@ -57,7 +59,8 @@ def error_columns(numeric: Sequence[str], value: str) -> list[ErrorColumn]:
     for name in numeric:
         column = None if name == value else error_column(name, value)
         named = [other for other in values if other != name and _names(name, other)] if column else []
-        if column and (not named or value in named):
+        is_edge = column and not column.is_clear and value not in numeric[: numeric.index(name)]
+        if column and not is_edge and (not named or value in named):
             found.append(replace(column, is_clear=column.is_clear and (owner == value or bool(named))))
         if name in values:
             owner = name

@@ -8,7 +8,8 @@ from rootlsq.arrays import Floats
 from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import Request
 
-_TOTAL = re.compile(r"\b(?:(?:sub)?totals?|tot|sum|overall|combined|quadrature)\b|合计|总", re.IGNORECASE)
+_TOTAL = r"(?:sub)?totals?|tot|sum|all|combined|quadrature|overall (?:sys|err|unc)\w*|合计|总计|总和|总误差|总系统误差"
+_FILLER = r"in|of|and|the|grand|quad\w*|stat\w*|sys\w*|err\w*|unc\w*|rel\w*|sources"
 # A total and its parts are each printed to about two digits.
 _ROUNDING = 0.06
 
@@ -30,10 +31,12 @@ def without_extras(raw: Raw, request: Request) -> Raw:
 
 
 def is_called_total(label: str) -> bool:
-    return bool(_TOTAL.search(label.replace("_", " ")))
+    """Not so "total_width" or "overall", which may well be sources."""
+    words = " ".join(re.findall(r"[^\W_]+", label.casefold()))
+    return bool(re.fullmatch(rf"(?:(?:{_FILLER}) )*(?:{_TOTAL})(?: (?:{_TOTAL}|{_FILLER}))*", words))
 
 
 def is_total(total: Floats, parts: Floats, rounding: float = _ROUNDING) -> bool:
     """Whether `total` is the sum of the rows of `parts`, plain or in quadrature."""
     sums = parts.sum(axis=0), np.sqrt((parts**2).sum(axis=0))
-    return len(parts) > 1 and any(np.allclose(each, total, rtol=rounding, atol=0) for each in sums)
+    return len(parts) > 0 and any(np.allclose(each, total, rtol=rounding, atol=0) for each in sums)

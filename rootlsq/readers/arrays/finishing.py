@@ -27,9 +27,10 @@ def finish(raw: Raw, request: Request, origin: str) -> Labelled:
     if not request.uses_errors and (raw.error_fault or not _has_sound_errors(raw)):
         raw = replace(raw, covariance=None).without_errors("its errors are not used")
     _check_numbers(raw)
-    if not request.holds_errors:
-        judged = _judge_errors(raw)
-        raw = judged if request.uses_errors else replace(judged, warnings=raw.warnings)
+    judged = _judge_errors(raw)
+    raw = judged if request.uses_errors else replace(judged, warnings=raw.warnings)
+    if request.holds_errors and not raw.stated:  # the errors of errors are not their two sides
+        raw = replace(raw, asymmetric=None).marked(BARE, False)
     doubts = [mark for mark in raw.marks if mark not in (BARE, PERCENT) and raw.mask(mark).any()]
     return Labelled(
         values=raw.values,

@@ -49,46 +49,62 @@ def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
     return line.cells[0] not in request.known_labels() and (is_units or (is_prose and not _has_gaps(line)))
 
 
-def note_left_out(others: Sequence[Line], body: Sequence[Line], request: Request) -> None:
+def note_left_out(others: Sequence[Line], body: Sequence[Line], delimiter: str, request: Request) -> None:
     """Say which of the lines that are not read are laid out as those that are."""
-    if not body:
-        return
-    labels = {
-        cell for line in body for cell, numeric in zip(line.cells, line.numeric, strict=True) if cell and not numeric
-    }
-    columns = [column for column, numeric in enumerate(body[0].numeric) if numeric]
-    axis = request.matrix[0] if request.matrix else request.vector
-    is_free = axis is not None and axis.known is None and "select" not in request
+    labels = {cell for line in body for column, cell in enumerate(line.cells) if line.is_text(column)}
+    has_own_header = False
     for line in others:
-        # Blanks split a label such as "# of tracks", so the numbers are compared from the right, too.
-        shifts = {0, max(len(line.cells) - len(body[0].cells), 0)}
-        if not any(columns and all(line.numeric[c + shift :][:1] == (True,) for c in columns) for shift in shifts):
+        if not body or not _has_numbers_like(line, body[0]):
+            has_own_header |= not line.marker and len(line.cells) > 1
             continue
         label = " ".join(line.cells[: line.numeric.index(True)]).strip()
         what = f"line {line.number}" + f" ('{line.marker}{label}')" * bool(label)
-        if not line.marker:
-            is_row = len(line.cells) == len(body[0].cells) and (len(columns) > 1 or label in request.known_labels())
-            request.leave(label or what, f"{what}, above the header", "Move it below the header" * is_row)
-            continue
-        # A set of labels that the analysis knows shows by itself what is missing.
-        is_plain = line.marker.endswith(" ") and not line.marker.startswith("/")
-        is_old = any(label.startswith(other) for other in labels) or (axis is not None and axis.default is not None)
-        matters = is_free and bool(label) and len(line.cells) >= len(body[0].cells) and not (is_plain and is_old)
-        is_sentence = is_plain and len(columns) == 1 and len(label.split()) > 2
-        remedy = "If it is no comment, put its label in quotes"
-        request.leave(label or what, what, remedy * (matters and not is_sentence))
+        if line.marker:
+            matters = delimiter != "&" and _may_be_a_row(line, label, labels, body[0], request)
+            request.leave(label or what, what, "If it is no comment, put its label in quotes" * matters)
+        else:
+            is_row = len(line.cells) == len(body[0].cells) and (
+                sum(line.numeric) > 1 or label in request.known_labels()
+            )
+            request.leave(label or what, what, "Move it below the header" * (is_row and not has_own_header))
+
+
+def _has_numbers_like(line: Line, row: Line) -> bool:
+    """Blanks split a label such as "# of tracks", so the columns are counted from the right, too."""
+    columns = [column for column, numeric in enumerate(row.numeric) if numeric]
+    shifts = (0, max(len(line.cells) - len(row.cells), 0))
+    return any(columns and all(any(line.numeric[c + shift : c + shift + 1]) for c in columns) for shift in shifts)
+
+
+def _may_be_a_row(comment: Line, label: str, labels: set[str], row: Line, request: Request) -> bool:
+    """Where the analysis knows the labels, it shows by itself that one is missing."""
+    axis = request.matrix[0] if request.matrix else request.vector
+    if (
+        axis is None
+        or axis.known is not None
+        or "select" in request
+        or not label
+        or len(comment.cells) < len(row.cells)
+    ):
+        return False
+    if not comment.marker.endswith(" ") or comment.marker.startswith("/"):
+        return True
+    is_old_row = axis.default is not None or label.startswith(tuple(labels))
+    is_sentence = sum(row.numeric) == 1 and len(label.split()) > 2
+    return not is_old_row and not is_sentence
 
 
 def doubtful_labels(body: Sequence[Line], request: Request) -> list[str]:
-    """Warnings for rows that may be ROOT's symbols as well as commented out."""
+    """Warnings for rows that may be commented out, where no known label shows that they are not."""
     axis = request.matrix[0] if request.matrix else request.vector
     if axis is None or axis.known is not None or axis.default is not None:
         return []
     return [
-        f"line {line.number} is taken as the row '{label}', not as a comment. For a comment write '# {label[1:]}', "
-        "and for a symbol use braces, as in '#pi^{0}'"
+        f"line {line.number} is taken as the row '{label}', not as a comment. Start a comment with '# ', and write "
+        "a symbol with braces, as in '#pi^{0}'"
         for line in body
-        if re.fullmatch(r"#\w+", label := line.cells[0]) and _SYMBOL.match(label[1:])
+        if (label := line.cells[0]) not in request.known_labels()
+        and (re.match(r"(?:[;!*]|--|/\*) ?\w", label) or (re.fullmatch(r"#\w+", label) and _SYMBOL.match(label[1:])))
     ]
 
 

@@ -20,6 +20,8 @@ def read_grid(layout: Layout, request: Request) -> Raw:
     header, body = _labels_first(*_without_ignored(layout.header, layout.body, request))
     first, top, side = _labels(header, body, request.known_labels())
     columns = len(top) or max(len(line.cells) for line in body) - first
+    if not request.matrix and side and len(body) == 1 < columns and set(top or [""]) <= request.known_labels():
+        side = None  # the heading of a vector that is laid out as a row
     if not request.matrix and columns > 1 and (side or len(body) > 1):
         value, names = (f'"{top[0]}"', f" There are {listing(filter(None, header))}.") if top else (2, "")
         raise InputError(f"say which column holds what, as in value = {value}, and with 'name' and 'error'.{names}")

@@ -80,6 +80,21 @@ def _number(text: str, whole: float) -> float:
     return entry.value * abs(whole) if entry.percent else entry.value
 
 
+def _parts(labels: Sequence[str]) -> list[str]:
+    """Without a total of both kinds of error, unless that is all."""
+    is_total = [is_called_total(x) and ("stat" in x.lower()) == ("sys" in x.lower()) for x in labels]
+    return [label for label, total in zip(labels, is_total, strict=True) if not total] or list(labels)
+
+
+def _independent(labels: Sequence[str]) -> list[str]:
+    """The errors that count everything once: the total, or else with a total of the systematic ones in their place."""
+    parts = _parts(labels)
+    if totals := [label for label in labels if label not in parts]:
+        return totals[:1]
+    systematic = [label for label in parts if is_called_total(label) and "sys" in label.lower()]
+    return [label for label in parts if label.lower().startswith("stat")] + systematic[:1] if systematic else parts
+
+
 def _with_errors(raw: Raw, variable: Mapping[str, Any], request: Request) -> Raw:
     """The errors that `error` names, or else their total, or else all, added in quadrature."""
     points = [point.get("errors") or [] for point in variable["values"]]
@@ -88,11 +103,10 @@ def _with_errors(raw: Raw, variable: Mapping[str, Any], request: Request) -> Raw
     for name in set(chosen).difference(labels):
         raise InputError(f"no error is labelled '{name}'. {suggestion(name, labels)}")
     kept = [label for label in labels if not request.ignores(label)]
-    totals = [label for label in kept if is_called_total(label) and not re.search("sys|stat(?!.*sys)", label.lower())]
-    chosen = chosen or totals[:1] or kept
+    chosen = chosen or _independent(kept)
     request.taken.update(chosen)
     for label in (label for label in kept if label not in chosen):
-        matters = request.uses_errors and not set(totals) & set(chosen) and label not in totals
+        matters = request.uses_errors and not set(chosen) >= set(_independent(kept)) and label in _parts(kept)
         request.leave(label, f"the error '{label}'", "Add it to 'error'" * matters)
     if not chosen:
         return raw

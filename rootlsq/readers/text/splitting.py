@@ -26,6 +26,8 @@ def splittings(text: str, delimiter: str | None) -> list[Sheet]:
     text = text.translate(_INVISIBLE)
     if declared := re.match(r'"?sep=(.)[^\w\n]*\n', text, re.IGNORECASE):  # as Excel reads it
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
+    if re.match(r"\s*\[\s*\[", text) and not re.search(r"[^\][\s\d.,eE+-]", text):  # as NumPy prints a matrix
+        text = re.sub(r"\[|\],?", " ", text)
     if delimiter and len(delimiter) != 1:
         raise InputError(f"'delimiter' must be one character, not {delimiter!r}")
     if delimiter in (None, "&") and re.search(r"\\begin\{(?:tabular|array|longtable)|(?m:^[^#\n]*&.*\\\\)", text):

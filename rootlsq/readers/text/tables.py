@@ -29,7 +29,7 @@ def read_sheets(sheets: Sequence[Sheet], request: Request, kind: str) -> Raw:
         raw = replace(raw, warnings=(*raw.warnings, *table.split_numbers()))
     else:
         raw = replace(read_grid(layout, request), kind=f"{kind} grid")
-    note_left_out(layout.others, layout.body, request)
+    note_left_out(layout.others, layout.body, layout.delimiter, request)
     return replace(raw, warnings=(*raw.warnings, *sheets[0].warnings, *doubtful_labels(layout.body, request)))
 
 
@@ -58,7 +58,7 @@ def whole_sheet(sheets: Sequence[Sheet], request: Request) -> Columns:
     if all(table.layout.header) and all(name[0].isdigit() for name in table.names[1:] or table.names):
         raise InputError("the table has no header. Add a line that names its columns.")
     table.check_widths()
-    note_left_out(table.layout.others, table.lines, request)
+    note_left_out(table.layout.others, table.lines, table.layout.delimiter, request)
     return table
 
 

@@ -134,7 +134,7 @@ class Damping:
     def _choose_model(self, merit: Merit, judged: Mask) -> None:
         """Take second derivatives if they explain what the linear problem missed; drop them if they fail and do not."""
         matter, explain = merit.second_order()
-        taken_up = judged & matter & explain & ~self.curved
+        taken_up = judged & (abs(merit.gain - 1) > 1 - TRUSTED) & matter & explain & ~self.curved
         self.curved = taken_up | (self.curved & ~(judged & ~explain & (merit.gain < 1 - TRUSTED)))
         self.growth = np.where(taken_up, 2, self.growth)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints, Mask
-from rootlsq.fitter.system import REPEATED, System
+from rootlsq.fitter.system import INSEPARABLE, REPEATED, System
 from rootlsq.model import linalg
 from rootlsq.model.model import Model
 
@@ -18,8 +18,10 @@ MOST_UNKNOWNS = 300  # beyond these the second derivatives would cost more than 
 # Beside a branch point, as of sqrt(p), the true curvature is huge but holds over no distance; this one does.
 PROBE = 1e-5
 DOMINANT = 30  # how many times the linear problem's curvature the full one must be, to give the errors
+TAKING_PART = 0.2  # of a direction's largest component
 PUSH = 0.03  # the least step off a saddle, in the sigma of its curvature
 NO_CURVATURE = 1e-30  # of chi2 over an unknown's whole size
+ROUNDING = 1e-16  # an eigenvalue so small that the step leaves its direction out
 NUMBERS_AT_ONCE = 2**22
 
 
@@ -31,6 +33,7 @@ class Curvature:
     linear: Floats  # the part that first derivatives give
     values: Floats  # the eigenvalues, with that part standing in for those that are only noise
     vectors: Floats
+    measured: Mask  # which eigenvalues are more than noise
     loose: Mask  # the unknowns that it is about
 
     @classmethod
@@ -46,8 +49,9 @@ class Curvature:
         values, vectors = np.linalg.eigh(linear + (second + mirrored) / 2)
         # Exact second derivatives are symmetric, so their asymmetry measures the error of these.
         noise = (10 * abs(second - mirrored) + PROBE / 10 * abs(second)).max(axis=(1, 2), initial=0)[:, None]
-        plain = np.maximum((vectors * (linear @ vectors)).sum(axis=1), 1e-12)
-        return cls(scales, linear, np.where(abs(values) > noise + 1e-12, values, plain), vectors, loose)
+        plain = np.maximum((vectors * (linear @ vectors)).sum(axis=1), ROUNDING)
+        measured = abs(values) > noise + 1 / INSEPARABLE
+        return cls(scales, linear, np.where(measured, values, plain), vectors, measured, loose)
 
     def applied(self, system: System, outward: Floats) -> System:
         """The system with this curvature. Where that shows a maximum it counts as a minimum, and the fit is pushed off.
@@ -72,7 +76,8 @@ class Curvature:
         whitening = self.vectors / np.sqrt(abs(self.values))[:, None]
         shares, turned = np.linalg.eigh(whitening.transpose(0, 2, 1) @ self.linear @ whitening)
         parts = abs(whitening @ turned) * (shares < 1 / DOMINANT)[:, None]
-        return np.asarray((parts > 0.2 * parts.max(axis=1, keepdims=True, initial=0)).any(axis=2).T)
+        involved = (parts > TAKING_PART * parts.max(axis=1, keepdims=True, initial=0)).any(axis=2)
+        return np.asarray(involved.T & (self.measured | (self.values > 1 / INSEPARABLE)).all(axis=1))
 
 
 def second_order(model: Model, x: Floats, precision: Floats, forces: Floats, multipliers: Floats) -> Floats:

@@ -30,16 +30,16 @@ class Merit:
             1 + 3 * _norm(multipliers), np.where(mended > here.noise, -2 * predicted / mended, 0)
         )
         self._penalty *= bool(len(multipliers))
-        self._predicted = predicted + self._penalty * mended
+        self.predicted = predicted + self._penalty * mended
         self._rounding = here.noise * (here.noise + 2 * np.sqrt(abs(system.chi2)) + self._penalty)
         self._rounding += CHI2_ROUNDING * system.chi2
-        self.measurable: Mask = self._predicted > 10 * self._rounding
+        self.measurable: Mask = self.predicted > 10 * self._rounding
         self.gain = self._gain_of(trial)
 
     def _gain_of(self, trial: Trial) -> Floats:
         system = self._here.system
         fall = system.chi2 - trial.chi2 + self._penalty * (_norm(system.violations) - _norm(trial.violations))
-        gain = np.where(self.measurable, fall / self._predicted, np.where(fall > -10 * self._rounding, 1, 0))
+        gain = np.where(self.measurable, fall / self.predicted, np.where(fall > -10 * self._rounding, 1, 0))
         return np.where(np.isnan(gain), 0, gain)
 
     def improved(self, damping: Floats, scale: Floats, wanted: Mask) -> tuple[Floats, Floats]:

@@ -3,22 +3,23 @@
 import math
 import sys
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate, chain
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from rootlsq.arrays import Floats
 from rootlsq.formula.graph import Graph, Node, Variable
+from rootlsq.formula.levels import Levels, Step
 from rootlsq.formula.quadrature import Abscissae, Fineness, WeightedSum
 
 JITTER = 1e-9
 _MOST_ALIVE = 2**19  # numbers at abscissae at any one time, so that they stay in the cache
 _FEWEST_COLUMNS = 24  # NumPy is slow along a shorter last axis, so such a batch goes column by column
 _MOST_KEPT = 2**22  # numbers at abscissae that no variable changes, and that are computed only once: 32 MB
-
-_Step: TypeAlias = tuple[int, Any, list[int], set[int]]  # its slot, the function, its inputs, those it uses last
+_SMALL_BATCH = 192  # columns. Below, gathering the operands of many steps costs less than a call for each.
+_MANY_STEPS = 150  # with fewer there is nothing to gain
 
 
 def work(graph: Graph, outputs: Iterable[Node], fineness: Fineness) -> int:
@@ -38,6 +39,8 @@ class Program:
         self._constants: list[Any] = [graph.value(node) for node in nodes]
         self._variables = [(i, op.index) for i, op in enumerate(operations) if isinstance(op, Variable)]
         self._columns = sys.maxsize  # that are evaluated at once
+        self._inside: dict[int, int] = {}  # the slots inside integrals, with the number of their abscissae
+        self._abscissae = 0
         if not any(isinstance(operation, Abscissae) for operation in operations):
             self._steps = _steps(graph, nodes, outputs, slot, fineness)
             return
@@ -47,6 +50,8 @@ class Program:
             _run(_steps(graph, _one_by_one(graph, fixed, ()), fixed, slot, fineness), self._constants, None)
         self._steps = _steps(graph, _one_by_one(graph, outputs, fixed), outputs, slot, fineness)
         sizes = {slot[node]: size for node, size in points.items() if node not in fixed}
+        self._inside = {slot[node]: size for node, size in points.items()}
+        self._abscissae = sum(sizes.values())
         changes = [sizes.get(new, 0) - sum(sizes.get(old, 0) for old in used) for new, _, _, used in self._steps]
         columns = _MOST_ALIVE // max([1, *sizes.values(), *accumulate(changes)]) if self._steps else sys.maxsize
         self._columns = columns if columns >= _FEWEST_COLUMNS else 1
@@ -54,6 +59,9 @@ class Program:
     @np.errstate(all="ignore")
     def __call__(self, x: Floats, jitter: np.random.Generator | None = None) -> Floats:
         """Evaluate. `jitter` magnifies rounding errors, to show which results are nothing else."""
+        few = jitter is None and x.shape[1] < _SMALL_BATCH and len(self._steps) > _MANY_STEPS
+        if few and self._abscissae * x.shape[1] < 4 * _MOST_ALIVE and len(self._steps) * x.shape[1] < _MOST_KEPT:
+            return self._levels(x)
         result = np.empty((len(self._outputs), x.shape[1]))
         for first in range(0, x.shape[1], self._columns):
             columns, values = slice(first, first + self._columns), self._constants.copy()
@@ -64,8 +72,12 @@ class Program:
                 result[row, columns] = values[slot]
         return result
 
+    @cached_property
+    def _levels(self) -> Levels:
+        return Levels(self._steps, self._constants, self._variables, self._outputs, self._inside)
 
-def _run(steps: list[_Step], values: list[Any], jitter: np.random.Generator | None) -> None:
+
+def _run(steps: list[Step], values: list[Any], jitter: np.random.Generator | None) -> None:
     for slot, operation, inputs, finished in steps:
         values[slot] = operation(*[values[i] for i in inputs])
         if jitter is not None:
@@ -76,7 +88,7 @@ def _run(steps: list[_Step], values: list[Any], jitter: np.random.Generator | No
 
 def _steps(
     graph: Graph, nodes: list[Node], outputs: Iterable[Node], slot: dict[Node, int], fineness: Fineness
-) -> list[_Step]:
+) -> list[Step]:
     """Going backwards finds each value's last use. Freeing it there keeps the batch in cache."""
     steps, used = [], {slot[node] for node in outputs}
     for node in reversed(nodes):

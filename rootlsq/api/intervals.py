@@ -209,7 +209,7 @@ def _landscape(
     with working_on(problem), progress("Fits", None if shown else 0) as advance:
         for name in names:
             problem.model.quantity(name)  # a misspelt name is refused before the work
-        yield replace(Landscape.of(search(minimise(problem.model), starts), statistic, renew), advance=advance)
+        yield replace(Landscape.of(search(minimise(problem.model), starts), names, statistic, renew), advance=advance)
 
 
 def _runner(workers: int | None, executor: Any) -> Run:

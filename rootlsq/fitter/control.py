@@ -18,6 +18,7 @@ from rootlsq.model.model import Model
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
 SHRINKING = 0.7  # the ratio of successive full steps below which they plainly converge
 FADED = 1e-6  # an unknown that loses this much of its precision in one step has left the data behind
+SHARP = 1e-8  # a smaller relative error is that of a branch point, as of sqrt(p) at 0, and no loss to leave
 SWINGING = -0.3  # the ratio of successive steps below which renewing V drives them to and fro
 LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
 MOST_WAITS = 12  # then a magnitude at 0 is taken to belong there
@@ -125,11 +126,12 @@ class Damping:
         # A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn.
         landed = here.model.at_bound(here.x) & ~here.model.at_bound(self.previous) & lost & here.sound
         self.waiting, self.waits = landed | (self.waiting & ~good), self.waits + landed.any(axis=0)
-        raised = np.where(landed.any(axis=0), self.damping, raised)
+        raised = np.where(landed.any(axis=0) & (self.waits == 1), self.damping, raised)  # then two may take turns
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
+        ample = (here.model.sizes(here.x) * SHARP) ** -2
         self.previous = np.where(lost, self.previous, here.x)
-        self.precision = np.where(lost, self.precision, here.linear.precision)
+        self.precision = np.where(lost, self.precision, np.minimum(here.linear.precision, ample))
 
     def _choose_model(self, merit: Merit, judged: Mask) -> None:
         """Take second derivatives if they explain what the linear problem missed; drop them if they fail and do not."""

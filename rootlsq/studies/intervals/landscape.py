@@ -1,6 +1,6 @@
 """The test statistic of the measured data, and its minima: one for each branch that the search has found."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,14 +28,14 @@ class Landscape:
 
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, minima: Minima, statistic_name: str, renew: bool = False) -> "Landscape":
+    def of(cls, minima: Minima, names: Collection[str], statistic_name: str, renew: bool = False) -> "Landscape":
         fit = minima.lowest
         renew = renew or expects_nothing(fit)  # such a variance is no guide to any other point
         statistic = (
             chi2_of(fit.model, renew) if statistic_name == "chi2" else likelihood_of(fit.model, fit.x, fit.sides)
         )
         model, held = statistic.model, fit.x if statistic.holds_v else None
-        x = statistic.widened(minima.branches(FOLLOWED)[:, :MOST_BRANCHES])
+        x = statistic.widened(minima.branches(FOLLOWED, names)[:, :MOST_BRANCHES])
         found = solve(model, model.measured[:, None], x, guess=x, held=held, tolerance=1e-5, with_errors=False)
         found = taken(found, found.status == Status.CONVERGED)
         if not len(found.chi2):
@@ -47,7 +47,7 @@ class Landscape:
     @classmethod
     def around(cls, minimum: Minimum, statistic_name: str) -> "Landscape":
         """With that one branch alone."""
-        return cls.of(Minima(minimum, minimum.model.periods, 0, [minimum]), statistic_name)
+        return cls.of(Minima(minimum, minimum.model.periods, 0, [minimum]), (), statistic_name)
 
     @property
     def is_exact(self) -> bool:
@@ -61,4 +61,4 @@ class Landscape:
     def scattered(self, count: int, seed: int) -> Floats:
         """Starts as a search draws them, for branches that appear only when a quantity is held."""
         near = [m for m in self.minima.distinct if m.chi2 < self.fit.chi2 + FOLLOWED]
-        return self.statistic.widened(self.minima.draw(near, count, np.random.default_rng(seed)))
+        return self.statistic.widened(self.minima.draw(near, count, np.random.default_rng(seed), signs=False))

@@ -1,5 +1,6 @@
 """The minima of a fit, from a seeded batch of starts. A search can miss one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ PATIENCE = 60  # iterations, after which a start is given up
 ROUGHLY = 1e-3  # sigma: the tolerance of the search's own fits
 SAME = 0.02  # sigma: minima this close in every unknown are one
 SAME_ON_A_KINK = 0.5  # asymmetric errors can leave resting places this close, which are no solutions of their own
+PLAIN_SIGN = 100  # sigma from 0, beyond which nobody doubts the sign of a value
 EQUAL = 1e-3  # values of chi2
 
 
@@ -29,7 +31,7 @@ class Copy:
     x: Floats
     errors: Floats
     chi2: float
-    followed: bool  # by scans, as it differs in signs and periods alone
+    symmetry: Symmetry | None  # None if the other parameters make up for a sign or an exchange
 
 
 @dataclass
@@ -51,21 +53,44 @@ class Minima:
         """Of those that are equally low, the one that the start leads to."""
         return self.started if self.started.chi2 < self.distinct[0].chi2 + EQUAL else self.distinct[0]
 
-    def branches(self, above: float) -> Floats:
-        """x of the lowest minimum, of all within `above` of it, and of their copies."""
+    def branches(self, above: float, names: Collection[str]) -> Floats:
+        """x of the lowest minimum, of all within `above` of it, and of those copies that matter to a scan of `names`."""
         model, lowest = self.started.model, self.lowest
         near = [lowest, *(m for m in self.distinct if m is not lowest and m.chi2 < lowest.chi2 + above)]
         x = np.hstack([m.x for m in near])
-        found = (copy.x for copy in self.copies if copy.followed and copy.chi2 < lowest.chi2 + above)
-        x = self._turned(np.hstack([x, *found, *(symmetry(x) for symmetry in self.symmetries)]), lowest.x)
+        found = (
+            copy.x for copy in self.copies if copy.chi2 < lowest.chi2 + above and self._matters(copy.symmetry, names)
+        )
+        x = self._turned(
+            np.hstack([x, *found, *(symmetry(x) for symmetry in self.symmetries if self._matters(symmetry, names))]),
+            lowest.x,
+        )
         unknowns, (lower, upper) = x[: model.unknowns], model.bounds
         return x[:, ((unknowns >= lower) & (unknowns <= upper)).all(axis=0)]
 
-    def draw(self, centres: list[Minimum], count: int, random: np.random.Generator) -> Floats:
+    def _matters(self, symmetry: Symmetry | None, names: Collection[str]) -> bool:
+        """Where several free signs must change together, as those of all masses or all widths, they are a convention.
+
+        It is then left alone, unless the scan is of one of them and the data could well mean the other sign.
+        """
+        if symmetry is None:
+            return False
+        model, count = self.started.model, len(self.started.model.free)
+        rows = np.flatnonzero((symmetry.signs[:count, 0] < 0) & ~self.signs_meant)
+        is_plain = (abs(self.started.x[rows, 0]) > PLAIN_SIGN * self.started.errors[rows]).any()
+        return len(rows) < 2 or (not is_plain and any(model.free[row] in names for row in rows))
+
+    @property
+    def signs_meant(self) -> Mask:
+        """The parameters that the user lets have both signs on purpose: phases, and those between two bounds."""
+        model = self.started.model
+        return np.asarray((self.periods > 0) | np.isfinite(np.hstack(model.bounds)).all(axis=1))[: len(model.free)]
+
+    def draw(self, centres: list[Minimum], count: int, random: np.random.Generator, *, signs: bool = True) -> Floats:
         """Starts around these minima. Those at which a formula is undefined are the last choice."""
         model, chosen = self.started.model, [centres[index % len(centres)] for index in range(2 * count)]
         x, errors = np.hstack([m.x for m in chosen]), np.column_stack([m.errors for m in chosen])
-        return _defined_first(model, drawn(model, x, errors, self.periods, random))[:, :count]
+        return _defined_first(model, drawn(model, x, errors, self.periods, random, signs))[:, :count]
 
     def explore(self, starts: Floats) -> list[Minimum]:
         """Fit from these starts, and give the solutions that are new."""
@@ -96,7 +121,7 @@ class Minima:
                 self.renamed.update(model.free[row] for row in np.flatnonzero(names))
                 if symmetry and not any((symmetry.signs == s.signs).all() for s in self.symmetries):
                     self.symmetries.append(symmetry)
-                self.copies.append(Copy(x, original.errors, chi2, followed=symmetry is not None))
+                self.copies.append(Copy(x, original.errors, chi2, symmetry))
                 if original is self.started or self._remoteness(x[:, 0]) >= self._remoteness(original.x[:, 0]):
                     return
                 self.copies[-1] = replace(self.copies[-1], x=original.x)  # this is the better one to show

@@ -28,8 +28,10 @@ def usual_starts(model: Model) -> int:
 
 
 @np.errstate(all="ignore")
-def drawn(model: Model, centres: Floats, errors: Floats, periods: Floats, random: np.random.Generator) -> Floats:
-    """A start for each column of `centres`. Only the parameters move, unless there are none."""
+def drawn(
+    model: Model, centres: Floats, errors: Floats, periods: Floats, random: np.random.Generator, signs: bool
+) -> Floats:
+    """A start for each column of `centres`, some with other `signs`. Only the parameters move, unless there are none."""
     x, count = centres.copy(), len(model.free) or model.unknowns
     values, errors, periods = x[:count], errors[:count], periods[:count, None]
     lower, upper = (bound[:count] for bound in model.bounds)
@@ -45,7 +47,7 @@ def drawn(model: Model, centres: Floats, errors: Floats, periods: Floats, random
     # A value that stands clear of 0 moves by factors, so that it keeps its sign unless that is drawn.
     scaled = values * np.exp(normal * np.minimum(widths / abs(values), WIDEST))
     moved = np.where(abs(values) > errors, scaled, values + normal * np.minimum(widths, 3 * sizes))
-    moved = np.where(chance(min(OTHER_SIGN, 1 / count)) & (lower < -values) & (-values < upper), -moved, moved)
+    moved = np.where(chance(min(OTHER_SIGN, 1 / count) * signs) & (lower < -values) & (-values < upper), -moved, moved)
     anywhere = lower + random.random(values.shape) * (upper - lower)
     outside = (moved < lower) | (moved > upper)
     moved = np.where(np.isfinite(anywhere) & (outside | chance(ANY_BETWEEN)), anywhere, moved)

@@ -80,8 +80,7 @@ def _rivals(solutions: list[Solution], told: bool) -> list[str]:
 
 def _open_signs(minima: Minima) -> list[str]:
     """That of a phase matters, or of a value bounded on both sides of 0. That of a squared width does not."""
-    model = minima.started.model
-    meant = ((minima.periods > 0) | np.isfinite(np.hstack(model.bounds)).all(axis=1))[: len(model.free)]
+    model, meant = minima.started.model, minima.signs_meant
     flips = [symmetry.signs[: len(meant), 0] < 0 for symmetry in minima.symmetries]
     rows = np.flatnonzero(np.any([flipped for flipped in flips if not (flipped & ~meant).any()], axis=0))
     names = listing(model.free[row] for row in rows)

@@ -1,29 +1,39 @@
 """From a minimum to its result."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 from scipy import sparse
 
+from rootlsq.arrays import Floats
 from rootlsq.errors import listing
-from rootlsq.fitter.budget import budget_of
+from rootlsq.fitter.budget import budget_of, measured_syst
+from rootlsq.fitter.composition import composition_of
 from rootlsq.fitter.corrected import corrected_yields
 from rootlsq.fitter.health import health
 from rootlsq.fitter.minimum import Minimum, p_value
-from rootlsq.results.fit import Estimate, FitResult, Observable
+from rootlsq.fitter.report_plan import ReportPlan
+from rootlsq.model.covariance import Covariance, Point
+from rootlsq.results.estimates import Estimate, Observable, split_of
+from rootlsq.results.fit import FitResult
 from rootlsq.results.record import Display
+
+_ROUNDING = 1e-9  # of a variance
 
 
 @np.errstate(all="ignore")
-def result_of(minimum: Minimum) -> FitResult:
+def result_of(minimum: Minimum, plan: ReportPlan | None = None) -> FitResult:
     model, here, root = minimum.model, minimum.here, minimum.root
-    estimates = _estimates(minimum)
+    plan = plan or ReportPlan()
+    estimates = _estimates(minimum, plan)
 
     jacobian = sparse.csr_array(model.expected.expand(minimum.x)[:, :-1, 0])
     before, after = here.covariance.variances()[:, 0], ((jacobian @ root.T) ** 2).sum(axis=1)
     fitted = minimum.point.expected[:, 0]
-    pulls = np.where(before - after > 1e-9 * before, (model.measured - fitted) / np.sqrt(before - after), np.nan)
-    columns = (model.measured, np.sqrt(before), fitted, np.sqrt(after), pulls)
+    pulls = np.where(before - after > _ROUNDING * before, (model.measured - fitted) / np.sqrt(before - after), np.nan)
+    columns = (model.measured, np.sqrt(before), fitted, np.sqrt(after), pulls, *_quoted(minimum, plan, before))
+    rows_of = zip(model.observables, np.column_stack(columns).tolist(), strict=True)
 
     unknowns = (*model.parameters, *model.variables[len(model.free) : model.unknowns])
     position = {name: index for index, name in enumerate(unknowns)}
@@ -37,15 +47,51 @@ def result_of(minimum: Minimum) -> FitResult:
         p_value=float(p_value(np.array(minimum.chi2), np.array(minimum.ndf))),
         parameters={name: estimates[name] for name in model.parameters},
         definitions={name: estimates[name] for name in model.definitions},
-        observables={
-            name: Observable(*map(float, row)) for name, *row in zip(model.observables, *columns, strict=True)
-        },
+        observables={name: Observable(*row, i < len(model.yields)) for i, (name, row) in enumerate(rows_of)},  # type: ignore[call-arg]
         multipliers=dict(zip(model.conditions, minimum.multipliers[:, 0].tolist(), strict=True)),
         corrected_yields=corrected_yields(minimum),
+        composition=composition_of(minimum, plan),
+        _presentation=plan.presentation,
         warnings=tuple(health(minimum) + _undefined(estimates)),
         _unknowns=unknowns,
         _covariance=(root @ spread).T @ (root @ spread),
         _jacobian=(jacobian @ spread).sorted_indices(),
+    )
+
+
+@np.errstate(all="ignore")
+def errors_at_fixed(minimum: Minimum, names: list[str], measurements: Collection[str]) -> Floats:
+    """The errors of quantities, were these measurements exact."""
+    model, rows = minimum.model, minimum.propagate(names)[1]
+    errors = np.linalg.norm(rows, axis=1)
+    if held := [row for row, name in enumerate(model.observables) if name in measurements]:
+        directions = model.expected.expand(minimum.x)[held, :-1, 0] @ minimum.root.T
+        directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), np.finfo(float).tiny)
+        rows = rows - rows @ np.linalg.pinv(directions, _ROUNDING) @ directions
+    remaining = np.linalg.norm(rows, axis=1)
+    return np.where(remaining < _ROUNDING * errors, 0.0, remaining)
+
+
+def _quoted(minimum: Minimum, plan: ReportPlan, variances: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each observable's own errors as a paper quotes them, which is at the data, and its systematic error."""
+    model, own = minimum.model, minimum.model.own_errors
+
+    def own_variances(point: Point, sides: Floats) -> Floats:
+        covariance = Covariance(len(model.measured), 1)
+        own.add_to(covariance, point, sides, model.measured[:, None])
+        return np.asarray(covariance.diagonal[:, 0])
+
+    data = Point(minimum.point.causes, model.measured[:, None])
+    parts = np.array([plan.syst.get(name, (0.0, 0.0)) for name in model.observables]).T
+    minus, plus = (
+        np.where(own.poisson, own.variances(data, sides)[:, 0], own_variances(data, sides)) - parts[side] ** 2
+        for side, sides in enumerate((0 * minimum.sides, 0 * minimum.sides + 1))
+    )
+    syst = variances - own_variances(minimum.point, minimum.sides) + measured_syst(minimum, plan) ** 2
+    return (
+        np.sqrt(np.fmax(minus, 0)),
+        np.sqrt(np.fmax(plus, 0)),
+        np.sqrt(np.where(syst > _ROUNDING * variances, syst, 0)),
     )
 
 
@@ -54,20 +100,23 @@ def _undefined(estimates: dict[str, Estimate]) -> list[str]:
     return [f"the definition {listing(names)} has no finite value or error at the result"] * bool(names)
 
 
-def _estimates(minimum: Minimum) -> dict[str, Estimate]:
+def _estimates(minimum: Minimum, plan: ReportPlan) -> dict[str, Estimate]:
     model = minimum.model
     names = [*model.parameters, *model.definitions]
     values, rows = minimum.propagate(names)
-    errors, budget = np.linalg.norm(rows, axis=1), budget_of(minimum, rows)
+    errors, budget = np.linalg.norm(rows, axis=1), budget_of(minimum, rows, plan)
     resting = {model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))}
+    budgets = [{entry: float(sizes[i]) for entry, sizes in budget.items()} for i in range(len(names))]
+    external = frozenset(plan.presentation.external)
     return {
         name: Estimate(
             float(values[i]),
             float(errors[i]),
-            {entry: float(sizes[i]) for entry, sizes in budget.items()},
+            budgets[i],
             model.displays.get(name, Display()),
             fixed=name in model.parameters and model.parameters[name].fixed,
             at_bound=name in resting,
+            _split=split_of(budgets[i], external) if external else None,
         )
         for i, name in enumerate(names)
     }

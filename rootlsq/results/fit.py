@@ -1,6 +1,5 @@
 """The result of a fit."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -12,66 +11,39 @@ from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError
 from rootlsq.pyroot import vector_and_matrix
 from rootlsq.results.curves import Curve
+from rootlsq.results.estimates import (
+    BACKGROUNDS,
+    EFFICIENCY,
+    MEASUREMENTS,
+    OWN_ENTRIES,
+    YIELDS,
+    Composition,
+    CorrectedYields,
+    Estimate,
+    Observable,
+)
 from rootlsq.results.json_text import dumps, plain
 from rootlsq.results.page import Page
-from rootlsq.results.record import Display, Frozen, Record, Result
+from rootlsq.results.presentation import SHARE, Presentation
+from rootlsq.results.record import Frozen, Result
 from rootlsq.results.solutions import Solution, add_solutions, search_facts
-from rootlsq.results.wording import PM, measure, number
+from rootlsq.results.wording import PM, counted, fitted, measure, number, quoted, spelled
 from rootlsq.version import __version__
 
-# The entries of the error budget that are not named by the user.
-YIELDS, MEASUREMENTS, EFFICIENCY, BACKGROUNDS = OWN_ENTRIES = (
-    "yields",
-    "measurements",
-    "efficiency",
-    "backgrounds",
-)
-MOST_CORRELATED = 12  # parameters whose matrix fits a terminal
+__all__ = [
+    "BACKGROUNDS",
+    "EFFICIENCY",
+    "MEASUREMENTS",
+    "OWN_ENTRIES",
+    "YIELDS",
+    "CorrectedYields",
+    "Estimate",
+    "FitResult",
+    "Observable",
+    "failure_json",
+]
 
-
-@dataclass(frozen=True)
-class Estimate(Record):
-    """A parameter or a definition, in the units of the formulas."""
-
-    value: float
-    error: float
-    budget: Mapping[str, float]  # the error by cause; the squares add up to that of `error`
-    display: Display = field(default_factory=Display)
-    fixed: bool = False
-    at_bound: bool = False
-    minus: float | None = None  # profile errors, both positive, if asked for; NaN for an open end
-    plus: float | None = None
-
-    @property
-    def stat(self) -> float:
-        """The part of the error that comes from the own errors of yields and measurements."""
-        return math.hypot(self.budget[YIELDS], self.budget[MEASUREMENTS])
-
-    @property
-    def syst(self) -> float:
-        """All the rest."""
-        rest = sum(size * abs(size) for name, size in self.budget.items() if name not in (YIELDS, MEASUREMENTS))
-        return math.sqrt(max(rest, 0))
-
-
-@dataclass(frozen=True)
-class Observable:
-    """A yield or a measurement, before and after the fit. The pull is NaN if the fit cannot move it."""
-
-    measured: float
-    error: float
-    fitted: float
-    fitted_error: float
-    pull: float
-
-
-@dataclass(frozen=True)
-class CorrectedYields(Record):
-    """c = E^-1 (n - F b) by mode, and V_c."""
-
-    values: Mapping[str, float]
-    errors: Mapping[str, float]
-    covariance: Floats | None  # left out past 1,000 modes
+MOST_CORRELATED = 12  # parameters whose matrix is printed
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,6 +74,9 @@ class FitResult(Result):
     starts: int = 0  # of the search for them
     copied: tuple[str, ...] = ()  # parameters whose signs or places differ in the copies that are not listed
     profile_statistic: str = "chi2"  # of the profile errors, if there are any
+    variant: str = ""  # how the analysis differs from its file, as "without KK"
+    composition: Mapping[str, Composition] = field(default_factory=dict)  # by yield, if there are backgrounds
+    _presentation: Presentation = field(default_factory=Presentation)
 
     @property
     def converged(self) -> bool:
@@ -150,14 +125,23 @@ class FitResult(Result):
         if self.p_value < 1e-3:
             health = "the model describes the data poorly" + "; see the warnings" * bool(self.warnings)
         facts = [
+            *[f"This is the analysis {self.variant}."] * bool(self.variant),
             f"chi2/ndf = {self.chi2:.2f}/{self.ndf}, {probability}",
             f"Converged in {self.iterations} iterations. Health: {health}.",
             *search_facts(self.solutions, self.starts, self.copied),
+            *["stat is the error of the fit without systematics."] * (self._presentation.stat != SHARE),
         ]
+        has_external = bool(self._presentation.external)
         page = Page(self.title or "Fit", facts, self.warnings)
         for kind, group in (("parameter", self.parameters), ("definition", self.definitions)):
-            header = (kind, "value", f"value {PM} stat {PM} syst", "profile errors", "note")
-            page.table(header, ((name, *_estimate_cells(estimate)) for name, estimate in group.items()))
+            header = (
+                kind,
+                "value",
+                f"value {PM} stat {PM} syst" + f" {PM} external" * has_external,
+                "profile errors",
+                "note",
+            )
+            page.table(header, ((name, *_estimate_cells(estimate, has_external)) for name, estimate in group.items()))
         displays = {name: estimate.display for name, estimate in {**self.parameters, **self.definitions}.items()}
         add_solutions(page, self.solutions, displays)
         varying = [(i, name) for i, (name, error) in enumerate(self.errors.items()) if error]
@@ -165,14 +149,22 @@ class FitResult(Result):
             correlation = self.correlation
             rows = ([name, *(f"{correlation[i, j]: z.2f}" * (j < i) for j, _ in varying)] for i, name in varying[1:])
             page.table(["correlation", *(name for _, name in varying)], rows)
-        page.table(
-            ("observable", "measured", "fitted", "pull"),
-            (
-                (name, measure(o.measured, o.error), measure(o.fitted, o.fitted_error), number(o.pull, " z.2f"))
-                for name, o in self.observables.items()
-            ),
-        )
+        self._add_observables(page)
         return page
+
+    def _add_observables(self, page: Page) -> None:
+        rows, parts = [], []
+        for name, entry in self.observables.items():
+            display = self._presentation.observable(name)
+            given, signs = quoted(entry, display)
+            cells = (spelled(given, display, signs), spelled(fitted(entry, display), display))
+            rows.append((name, *cells, number(entry.pull, " z.2f")))
+            if (made := self.composition.get(name)) and made.backgrounds:
+                signal = [("signal", made.signal)] if made.signal else []
+                for place, (part, numbers) in enumerate([*signal, *made.backgrounds.items()]):
+                    parts.append((name * (not place), part, spelled(counted(*numbers, display), display)))
+        page.table(("observable", "measured", "fitted", "pull"), rows)
+        page.table(("yield", "holds", "fitted events"), parts)
 
     def _content(self) -> dict[str, Any]:
         names, jacobian = list(self.parameters), self._jacobian.tocoo()
@@ -183,6 +175,7 @@ class FitResult(Result):
                 key: plain(getattr(self, key)) for key in ("converged", "title", "iterations", "chi2", "ndf", "p_value")
             },
             "expected": self.expected,
+            "variant": self.variant,
             "warnings": self.warnings,
             "parameters": {name: _estimate_content(estimate) for name, estimate in self.parameters.items()},
             "definitions": {name: _estimate_content(estimate) for name, estimate in self.definitions.items()},
@@ -196,6 +189,8 @@ class FitResult(Result):
             "copied": self.copied,
             **({"profile_statistic": self.profile_statistic} if profiled else {}),
             "curves": plain(self.curves),
+            "composition": plain(self.composition),
+            "presentation": plain(self._presentation),
             "multipliers": plain(self.multipliers),
             "corrected_yields": plain(self.corrected_yields),
             "unknowns": self._unknowns,
@@ -217,11 +212,12 @@ def failure_json(message: str, iterations: int) -> str:
     return dumps({"kind": "fit", "converged": False, "iterations": iterations, "message": message, **nothing, **empty})
 
 
-def _estimate_cells(estimate: Estimate) -> tuple[str, str, str, str]:
+def _estimate_cells(estimate: Estimate, has_external: bool) -> tuple[str, str, str, str]:
     value, display = estimate.value, estimate.display
     if estimate.error == 0:
         return measure(value, display=display), "", "", "fixed" if estimate.fixed else "exact"
-    split = measure(value, estimate.stat, estimate.syst, display=display) if estimate.syst else ""
+    parts = [estimate.stat, estimate.syst, *[estimate.external] * has_external]
+    split = measure(value, *parts, display=display) if any(parts[1:]) else ""
     profile = ""
     if estimate.minus is not None and estimate.plus is not None:
         profile = measure(value, estimate.plus, estimate.minus, display=display, signs="+-")
@@ -230,7 +226,7 @@ def _estimate_cells(estimate: Estimate) -> tuple[str, str, str, str]:
 
 def _estimate_content(estimate: Estimate) -> Any:
     keys = ["value", "error", "stat", "syst", "fixed", "at_bound", "display"]
-    keys += ["minus", "plus"] * (estimate.minus is not None)
+    keys += ["minus", "plus"] * (estimate.minus is not None) + ["external"] * (estimate._split is not None)
     return {key: plain(getattr(estimate, key)) for key in keys}
 
 
@@ -240,9 +236,12 @@ def _flattened(content: dict[str, Any]) -> dict[str, Any]:
     for group in ("parameters", "definitions"):
         for name, estimate in content[group].items():
             estimate["budget"] = content["budget"][name]
+            if "external" in estimate:
+                estimate["_split"] = [estimate[part] for part in ("stat", "syst", "external")]
     entries, size = content["jacobian"], len(content["unknowns"])
     places = (np.array(entries["observable"], int), np.array(entries["unknown"], int))
     return content | {
+        "_presentation": content.get("presentation", {}),
         "_unknowns": content["unknowns"],
         "_covariance": np.reshape(content["covariance"], (size, size)),
         "_jacobian": sparse.csr_array((entries["value"], places), shape=(len(content["observables"]), size)),

@@ -57,6 +57,7 @@ class Display:
     label: str | None = None
     unit: str = ""
     scale: float = 1.0
+    digits: int | None = None  # of an error; None for the PDG's rule
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -99,7 +99,8 @@ def _write(group: Sequence[Result], stage: Path, stem: str, formats: Collection[
     first, alone = group[0], len(group) == 1  # several results of a kind would share the names of their tables
     if "json" in formats:
         for number, result in enumerate(group):
-            suffix = f"_without_{number}" if hasattr(result, "variant") else f"_{number + 1}"
+            is_overlaid = hasattr(result, "variant") and not isinstance(result, FitResult)
+            suffix = f"_without_{number}" if is_overlaid else f"_{number + 1}"
             paths.append(stage / f"{stem}{suffix * bool(number)}.json")
             result.save(paths[-1])
     if "root" in formats and alone and isinstance(first, FitResult):

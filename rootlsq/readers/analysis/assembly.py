@@ -15,16 +15,18 @@ from rootlsq.model.model import Model
 from rootlsq.model.own_errors import OwnErrors
 from rootlsq.model.periods import periodic
 from rootlsq.model.singular import with_exact_directions
-from rootlsq.readers.analysis import quantities, systematics, yields
+from rootlsq.readers.analysis import measurements, quantities, systematics, yields
 from rootlsq.readers.analysis.curves import read_curves
 from rootlsq.readers.analysis.doubts import warn_of_doubts
 from rootlsq.readers.analysis.expansion import Expansion
 from rootlsq.readers.analysis.own_errors import ErrorTable
-from rootlsq.readers.analysis.parts import Observed, Produced, read_named, read_observed, read_produced
+from rootlsq.readers.analysis.parts import Named, Observed, Produced, read_named, read_observed, read_produced
 from rootlsq.readers.analysis.problem import Problem
+from rootlsq.readers.analysis.report import read_report
 from rootlsq.readers.analysis.section import Reading, Section
 from rootlsq.readers.analysis.writing_out import written_out
 from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
+from rootlsq.results.record import Display
 
 
 def assemble(reading: Reading, sections: Mapping[str, object]) -> Problem:
@@ -34,7 +36,9 @@ def assemble(reading: Reading, sections: Mapping[str, object]) -> Problem:
 
 
 def _problem(top: Section) -> Problem:
-    reading, named = top.reading, read_named(top)
+    reading = top.reading
+    reading.digits = quantities.read_digits(top.section("report"))
+    named = read_named(top)
     namespace = named.namespace
     produced = read_produced(top, namespace)
     conditions = quantities.read_constraints(top.section("constraints"), namespace, named.start, named.unknowns)
@@ -47,11 +51,12 @@ def _problem(top: Section) -> Problem:
     _check_omitted(reading, [*sources, *named.measurements])
     warn_of_doubts(top.section("yields"), observed.counts, observed.table)
     curves = read_curves(top.section("curves"), namespace, observed.counts.labels, named.measurements, produced.modes)
+    definitions = quantities.reported_definitions(top.section("definitions"), namespace, named.displays)
 
     model = Model(
         title=top.typed("title", str, ""),
         parameters=named.parameters,
-        displays=named.displays,
+        displays=_displays(named),
         variables=tuple(named.starts),
         unknowns=named.unknowns,
         start=named.start,
@@ -63,13 +68,14 @@ def _problem(top: Section) -> Problem:
         causes=tuple(causes.nodes),
         design=frame.design,
         conditions=conditions,
-        definitions=quantities.reported_definitions(top.section("definitions"), namespace, named.displays),
+        definitions=definitions,
         places=namespace.places,
         own_errors=own_errors,
         systematics=terms,
         **_read_settings(top),
     )
     _warn_of_idle_measurements(top, model, namespace)
+    reading.report = read_report(top, model, named, produced, frame, sources)
     if reading.has_functions:
         reading.remember("functions", _sample_values(model))
     kinds = {
@@ -84,6 +90,13 @@ def _problem(top: Section) -> Problem:
         curves,
         {kind: families(names) for kind, names in kinds.items()},
     )
+
+
+def _displays(named: Named) -> dict[str, Display]:
+    """Where a definition only repeats a parameter, the parameter counts."""
+    namespace = named.namespace
+    by_node = {namespace.values[name]: display for name, display in reversed(named.displays.items())}
+    return named.displays | measurements.read_displays(named.measurements, by_node, namespace)
 
 
 def _frame(produced: Produced, observed: Observed, causes: "_Causes", namespace: Namespace) -> systematics.Frame:

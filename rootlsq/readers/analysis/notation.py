@@ -23,13 +23,16 @@ def spelled_out(sections: Mapping[str, Any], reading: Reading) -> Mapping[str, A
     for section, main in (("backgrounds", "expected"), ("measurements", "value")):
         if isinstance(entries := sections.get(section), Mapping):
             spelled[section] = {name: _entry(f"{section}.{name}", entry, main) for name, entry in entries.items()}
-    for section in ("parameters", "definitions"):
-        if isinstance(entries := sections.get(section), Mapping):
+    if isinstance(labels := sections.get("labels"), Mapping):
+        spelled["labels"] = {kind: _label_table(f"labels.{kind}", table, reading) for kind, table in labels.items()}
+    for section in ("parameters", "definitions", "measurements", "backgrounds"):
+        if isinstance(entries := spelled.get(section), Mapping):
             spelled[section] = {name: _labels(f"{section}.{name}", entry, reading) for name, entry in entries.items()}
     if "title" in sections:
         spelled["title"] = _label("title", sections["title"], reading)
     for section, content in spelled.items():
-        _warn_of_misreadings(section, content, reading)
+        if section != "labels":
+            _warn_of_misreadings(section, content, reading)
     return spelled
 
 
@@ -40,10 +43,18 @@ def _entry(place: str, entry: Any, main: str) -> Any:
         others = dict(entry) if isinstance(entry, Mapping) else {}
         with located(place):
             refuse_unclear(text)
-            if "error" in others:
-                raise InputError(f"'{text}' holds its error already. Remove the key 'error'.")
-        return others | {main: found.value, "error": _error(found.sides, main)}
-    if not isinstance(entry, Mapping) or not isinstance(written := entry.get("error"), str):
+            for key in others.keys() & {"error", "stat"}:
+                raise InputError(f"'{text}' holds its error already. Remove the key '{key}'.")
+        key = "stat" if "syst" in others else "error"
+        return _entry(place, others | {main: found.value, key: _error(found.sides, main)}, main)
+    for key in ("error", "stat", "syst") if isinstance(entry, Mapping) else ():
+        entry = _with_error(place, entry, main, key)
+    return entry
+
+
+def _with_error(place: str, entry: Mapping[str, Any], main: str, key: str) -> Mapping[str, Any]:
+    text = entry.get(main)
+    if not isinstance(written := entry.get(key), str):
         return entry
     error = parse_error(written)
     if error is None or not (error.sides or error.percent):
@@ -51,13 +62,13 @@ def _entry(place: str, entry: Any, main: str) -> Any:
     sides = error.sides or (error.value, error.value)
     value = parse_entry(text) if isinstance(text, str) else None
     if not error.percent or (value and value.percent):
-        return {**entry, "error": _error(sides, main)}
+        return {**entry, key: _error(sides, main)}
     if is_number(size := value.value if value else text):
-        return {**entry, "error": _error((sides[0] * abs(size), sides[1] * abs(size)), main)}
+        return {**entry, key: _error((sides[0] * abs(size), sides[1] * abs(size)), main)}
     if not isinstance(text, str) or re.search(r"(?<!:):(?!:)", text):
         raise InputError(f"{place}: an error in % needs a value that is written out. Give it as a [[systematics]].")
     minus, plus = (f"{side!r} * abs({text})" for side in sides)
-    return {**entry, "error": plus if minus == plus or main == "expected" else {"minus": minus, "plus": plus}}
+    return {**entry, key: plus if minus == plus or main == "expected" else {"minus": minus, "plus": plus}}
 
 
 def _error(sides: tuple[float, float], main: str) -> object:
@@ -65,6 +76,15 @@ def _error(sides: tuple[float, float], main: str) -> object:
     if sides[0] == sides[1] or main == "expected":
         return sum(sides) / 2
     return {"minus": sides[0], "plus": sides[1]}
+
+
+def _label_table(place: str, table: Any, reading: Reading) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    return {
+        name: (_labels if isinstance(entry, Mapping) else _label)(f"{place}.{name}", entry, reading)
+        for name, entry in table.items()
+    }
 
 
 def _labels(place: str, entry: Any, reading: Reading) -> Any:

@@ -10,7 +10,7 @@ from rootlsq.errors import InputError, located
 from rootlsq.formula.graph import Node
 from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
 from rootlsq.model.model import Parameter
-from rootlsq.readers.analysis import quantities, yields
+from rootlsq.readers.analysis import measurements, quantities, yields
 from rootlsq.readers.analysis.counting import read_counting
 from rootlsq.readers.analysis.indices import correlate_constants
 from rootlsq.readers.analysis.own_errors import ErrorTable
@@ -65,9 +65,9 @@ def read_named(top: Section) -> Named:
     displays: dict[str, Display] = {}
     parameters = quantities.read_parameters(top.section("parameters"), displays)
     definitions = quantities.read_definitions(top.section("definitions"))
-    entries = _entries(top, "measurements", ("value", "error", "expected"), None)
+    entries = _entries(top, "measurements", measurements.KEYS, None)
     _check_distinct({"parameter": parameters, "definition": definitions, "measurement": entries})
-    values = {name: entry.read("value", scalar=True, errors="error" not in entry) for name, entry in entries.items()}
+    values = {name: measurements.read_value(entry) for name, entry in entries.items()}
     predicted = {
         name: Definition(entry.at("expected"), entry.formula("expected"))
         for name, entry in entries.items()
@@ -87,7 +87,7 @@ def read_named(top: Section) -> Named:
 def read_produced(top: Section, namespace: Namespace) -> Produced:
     modes = top.section("modes")
     nodes = [namespace.compile(modes.at(label), modes.formula(label)) for label in modes]
-    entries = _entries(top, "backgrounds", ("expected", "error"), "expected")
+    entries = _entries(top, "backgrounds", ("expected", "error", "label"), "expected")
     backgrounds = {name: _with_stored_error(entry) for name, entry in entries.items()}
     nodes += [namespace.compile(entry.at("expected"), entry.formula("expected")) for entry in backgrounds.values()]
     return Produced(tuple(modes), backgrounds, nodes)
@@ -111,7 +111,7 @@ def read_observed(top: Section, named: Named, produced: Produced) -> Observed:
     _check_distinct({"yield": dict.fromkeys(counts.labels), "measurement": entries})
     check_limit("observables", len(counts.labels) + len(entries), MAX_OBSERVABLES)
     for name, entry in entries.items():
-        quantities.read_measurement_error(name, entry, named.values[name], named.namespace, table)
+        measurements.read_error(name, entry, named.values[name], named.namespace, table)
     places = {name: (entry.at("value"),) for name, entry in entries.items()}
     correlate_constants(top, places | {label: (section.at("observed"), label) for label in counts.labels}, table)
     axis = _observable_axis(counts.axis, tuple(entries))

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,13 +14,12 @@ from rootlsq.formula.program import JITTER, Program
 from rootlsq.formula.quadrature import COARSEST
 from rootlsq.model.model import Parameter
 from rootlsq.readers.analysis.constants import unbind
-from rootlsq.readers.analysis.own_errors import ErrorTable, OwnError
 from rootlsq.readers.analysis.section import Section
-from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.results.record import Display
 
 _PARAMETER_KEYS = ("start", "fixed", "min", "max", "truth", "spread", "period")
-DISPLAY_KEYS = ("label", "unit", "scale")
+DISPLAY_KEYS = ("label", "unit", "scale", "digits")
+_MOST_DIGITS = 6
 _NAME = r"[^\W\d]\w*"
 _MEMBER = rf"{_NAME}(?:\[.+\])?"  # or a plain name
 
@@ -95,20 +93,18 @@ def reported_definitions(section: Section, namespace: Namespace, displays: dict[
 def read_display(entry: Section) -> Display:
     if not (scale := entry.number("scale", 1.0)) > 0:
         raise entry.error(f"{scale:g} must be positive", "scale")
-    return Display(entry.typed("label", str, None), entry.typed("unit", str, ""), scale)
+    return Display(entry.typed("label", str, None), entry.typed("unit", str, ""), scale, read_digits(entry))
 
 
-def read_measurement_error(name: str, entry: Section, value: Labelled, namespace: Namespace, table: ErrorTable) -> None:
-    if "error" not in entry:
-        table.add_stored(entry, "value", value, [name])
-        return
-    if isinstance(entry["error"], Mapping) and "from" not in entry["error"]:
-        sides = entry.section("error", ("minus", "plus"))
-        minus, plus = (compile_error(sides, side, namespace) for side in ("minus", "plus"))
-    else:
-        minus = plus = compile_error(entry, "error", namespace)
-    rule = "given" if namespace.graph.value(minus) is not None else "formula"
-    table.errors[name] = OwnError(rule, (minus, plus), explicit=True)
+def read_digits(entry: Section) -> int | None:
+    """The significant digits of an error, or None for the PDG's rule."""
+    if "digits" not in entry:
+        return entry.reading.digits
+    if (digits := unbind(entry["digits"])[0]) == "pdg":
+        return None
+    if isinstance(digits, bool) or digits not in range(1, _MOST_DIGITS + 1):
+        raise entry.error(f'expected "pdg" or a whole number from 1 to {_MOST_DIGITS}, not {digits!r:.60}', "digits")
+    return int(digits)
 
 
 def compile_error(entry: Section, key: str, namespace: Namespace) -> Node:

@@ -12,10 +12,12 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError, located, suggestion
+from rootlsq.fitter.report_plan import ReportPlan
 from rootlsq.formula.indices import Bound
 from rootlsq.readers.analysis.constants import Constants, points_into_a_file, unbind
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.readers.inputs import Inputs
+from rootlsq.results.presentation import Presentation
 
 
 @dataclass
@@ -32,15 +34,22 @@ class Reading:
     has_functions: bool = False
     keys: Mapping[str, Collection[str]] = field(default_factory=dict)  # the members of each key that holds an index
     omissible: list[str] = field(default_factory=list)  # all that `omitted` may hold
+    measured_syst: dict[str, tuple[float, float]] = field(default_factory=dict)  # (minus, plus) by measurement
+    digits: int | None = None  # for each display that gives none
+    report: ReportPlan = field(default_factory=ReportPlan)
     constants: Constants = field(init=False)
 
     def __post_init__(self) -> None:
         self.constants = Constants(self.inputs.folder)
 
+    @property
+    def presentation(self) -> Presentation:
+        return self.report.presentation
+
     def aside(self) -> "Reading":
         """For what is read a second time, or only for display, and so must stay out of the fingerprint."""
         reading = Reading(self.inputs, self.omitted, self.arrays, self.tables)
-        reading.constants = self.constants
+        reading.constants, reading.keys, reading.digits = self.constants, self.keys, self.digits
         return reading
 
     def remember(self, place: str, *values: object) -> None:

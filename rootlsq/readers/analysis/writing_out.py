@@ -14,7 +14,7 @@ FORMAT = 1
 MAX_OBSERVABLES, MAX_PARAMETERS = 10_000, 5_000
 _SECTIONS = (
     *("format", "title", "indices", "constants", "parameters", "definitions", "modes", "backgrounds", "yields"),
-    *("measurements", "constraints", "systematics", "correlations", "curves", "fit"),
+    *("measurements", "constraints", "systematics", "correlations", "curves", "fit", "labels", "report"),
 )
 
 

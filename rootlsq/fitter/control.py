@@ -126,7 +126,6 @@ class Damping:
         # A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn.
         landed = here.model.at_bound(here.x) & ~here.model.at_bound(self.previous) & lost & here.sound
         self.waiting, self.waits = landed | (self.waiting & ~good), self.waits + landed.any(axis=0)
-        raised = np.where(landed.any(axis=0) & (self.waits == 1), self.damping, raised)  # then two may take turns
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
         ample = (here.model.sizes(here.x) * SHARP) ** -2

@@ -21,13 +21,14 @@ Walk: TypeAlias = Generator[float, float, float]
 MOST_STEPS = 60
 LEVELLED = 0.01  # a rise of the delta below which a curve has levelled off
 PRECISION = 1e-7  # of a crossing, in the root of the delta
-BETWEEN = 10  # a gap between dips gets a tenth of the points
+BETWEEN = 20  # a gap between dips gets a pair of points for so many; an even number misses a singular middle
 
 
 class Line:
     def __init__(self, profile: Profile) -> None:
         self.profile, self.name, self.period = profile, profile.names[0], profile.period()
         self._known: dict[float, tuple[float, Floats]] = {}  # the statistic itself, and x
+        self._curve = math.inf, -math.inf  # the range in which all branches have been compared
         parameter = profile.model.parameters.get(self.name)
         self._limits = [parameter.min, parameter.max] if parameter else [-math.inf, math.inf]
         self._reachable, self._sought = self._limits.copy(), [bool(parameter)] * 2
@@ -58,11 +59,15 @@ class Line:
         return np.where(values == self._limits[1], self._reachable[1], values)
 
     def at(self, values: Floats) -> Floats:
-        """The deltas. Each fit starts on every branch, and from the nearest point that is known."""
+        """The deltas. A fit starts from the known points beside it, and outside the curve on every branch too."""
         if len(new := np.array([value for value in dict.fromkeys(values.tolist()) if value not in self._known])):
-            solved = np.array([value for value, (chi2, _) in self._known.items() if chi2 < math.inf])
-            nearest = [np.hstack([self.x_at(solved[np.argmin(abs(solved - v))]) for v in new])] if len(solved) else []
-            self._note(new, *self.profile.on_all_branches(self.reachable(new)[None], *nearest))
+            solved = np.sort([value for value, (chi2, _) in self._known.items() if chi2 < math.inf])
+            places = np.searchsorted(solved, new) + np.array([[-1], [0]])
+            sides = solved.take(places, mode="clip").tolist() if len(solved) else []
+            beside = [np.hstack([self.x_at(value) for value in side]) for side in sides]
+            is_between = bool(beside) and self._curve[0] < new.min() and new.max() < self._curve[1]
+            fits = self.profile.fits if is_between else self.profile.on_all_branches
+            self._note(new, *fits(self.reachable(new)[None], *beside))
         return np.array([self._known[value][0] - self.profile.chi2 for value in values.tolist()])
 
     def x_at(self, value: float) -> Floats:
@@ -71,6 +76,7 @@ class Line:
     def along(self, values: Floats) -> Floats:
         """The deltas of a whole curve, whose points help each other to the lowest valley."""
         self._note(values, *self.profile.grid([self.reachable(values)]))
+        self._curve = values[0], values[-1]
         return self.at(values)
 
     def _note(self, values: Floats, deltas: Floats, x: Floats) -> None:
@@ -196,5 +202,5 @@ def _covering(windows: list[Interval], points: int) -> Floats:
             joined.append((low, high, points))
     parts = [np.linspace(*joined[0])]
     for low, high, count in joined[1:]:
-        parts += [np.linspace(parts[-1][-1], low, points // BETWEEN + 3)[1:-1], np.linspace(low, high, count)]
+        parts += [np.linspace(parts[-1][-1], low, 2 * (points // BETWEEN + 2))[1:-1], np.linspace(low, high, count)]
     return np.concatenate(parts)

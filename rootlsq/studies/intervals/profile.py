@@ -9,14 +9,18 @@ import numpy as np
 from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import InputError, listing
 from rootlsq.fitter.health import FEW, effective_events
+from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.integrals import refined
 from rootlsq.studies.intervals.landscape import Landscape
-from rootlsq.studies.intervals.pins import Pinned, lowest_of
+from rootlsq.studies.intervals.pins import TOLERANCE, Pinned, lowest_of
 from rootlsq.studies.solutions.search import EQUAL, FOLLOWED, SAME
 from rootlsq.studies.solutions.table import lower_undetermined
 
 MOST_FOLLOWED = 16
+# Iterations for every start, and then for those that are not yet hopeless: so much above another at the same point.
+PATIENCES, HOPELESS = (30, 120), 5
+FURTHER = 8  # times the distance, in sigma, of the nearest branch
 AT_ONCE = 1024  # points of a grid
 APART = 0.1  # sigma between the minima of the fit and of the likelihood that the user must hear of
 CONCAVE = 0.05  # a point this far above the mean of its neighbours may sit in another valley than they do
@@ -103,21 +107,46 @@ class Profile:
         return float(self.landscape.minima.periods[row] * model.is_unbounded[row])
 
     def fits(self, targets: Floats, *starts: Floats) -> tuple[Floats, Floats]:
-        """The delta and x for each column of pinned values: the lowest that any of the starts leads to."""
-        pinned, y = self.pinned, self.model.measured[:, None]
-        solution = pinned.solve(y, np.hstack(starts), np.tile(targets, len(starts)), self.landscape.held)
-        chi2, x = lowest_of(solution.chi2, solution.x, len(starts))
-        self.landscape.advance(len(chi2))
+        """The delta and x for each column of pinned values: the lowest that a start leads to. NaN is no start."""
+        pinned, count = self.pinned, targets.shape[1]
+        x = pinned.placed(np.hstack(starts), np.tile(targets, len(starts)))
+        chi2, left = np.full(x.shape[1], np.nan), np.flatnonzero(np.isfinite(x).all(axis=0))
+        for patience in PATIENCES:
+            if len(left):
+                found = self._solve(x[:, left], patience)
+                x[:, left], chi2[left] = found.x, np.where(found.status == Status.CONVERGED, found.chi2, np.nan)
+                lowest = np.fmin.reduce(chi2.reshape(-1, count), axis=0)[left % count]
+                left = left[(found.status == Status.ITERATION_LIMIT) & ~(found.chi2 > lowest + HOPELESS)]
+        self.landscape.advance(count)
+        chi2, x = lowest_of(chi2, x, len(starts))
         sound = np.isfinite(chi2)
-        finer, rough = refined(pinned.model, pinned.placed(x, targets)[:, sound])
+        finer, rough = refined(pinned.model, x[:, sound])
         if finer is not pinned.model:
             self.pinned = replace(pinned, model=finer)
             return self.fits(targets, *starts)
         sound[sound] = ~rough.any(axis=0)
-        return np.where(sound, chi2 - self.chi2, np.nan), x
+        return np.where(sound, chi2 - self.chi2, np.nan), x[: pinned.size]
+
+    def _solve(self, x: Floats, patience: int) -> Solution:
+        return solve(
+            self.pinned.model,
+            self.model.measured[:, None],
+            x,
+            guess=x,
+            held=self.landscape.held,
+            frozen=self.pinned.frozen,
+            tolerance=TOLERANCE,
+            with_errors=False,
+            patience=patience,
+        )
 
     def on_all_branches(self, targets: Floats, *starts: Floats) -> tuple[Floats, Floats]:
-        deltas, x = self.fits(targets, *(branch.towards(targets) for branch in self.branches), *starts)
+        """Those that lie far further off than another are not tried."""
+        with np.errstate(all="ignore"):
+            distances = np.array([np.linalg.norm((targets.T - b.values) / b.errors, axis=1) for b in self.branches])
+        too_far = distances > FURTHER * (np.fmin.reduce(distances, axis=0) + 1)
+        guesses = (np.where(far, np.nan, b.towards(targets)) for b, far in zip(self.branches, too_far, strict=True))
+        deltas, x = self.fits(targets, *guesses, *starts)
         if (failed := np.isnan(deltas)).any():
             deltas[failed], x[:, failed] = self.fits(targets[:, failed], np.repeat(self.x, failed.sum(), axis=1))
         return deltas, x

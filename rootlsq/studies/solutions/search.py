@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from rootlsq.arrays import Floats, Mask
-from rootlsq.fitter.batches import taken
+from rootlsq.fitter.batches import joined, taken
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.integrals import refined
@@ -18,7 +18,7 @@ from rootlsq.studies.solutions.symmetries import Symmetry, renamed, symmetry_bet
 FOLLOWED = 50  # minima up to this far above the lowest are kept, as a scan or a null hypothesis may reach them
 MOST_MINIMA = 32
 ROUNDS = 3  # a round that finds a new solution is followed by one around it
-PATIENCE = 60  # iterations, after which a start is given up
+PATIENCE, HOPEFUL = 30, 20  # after so many iterations a start is given up, unless it is this near the lowest chi2
 ROUGHLY = 1e-3  # sigma: the tolerance of the search's own fits
 SAME = 0.02  # sigma: minima this close in every unknown are one
 SAME_ON_A_KINK = 0.5  # asymmetric errors can leave resting places this close, which are no solutions of their own
@@ -96,13 +96,16 @@ class Minima:
         """Fit from these starts, and give the solutions that are new."""
         model, y = self.started.model, self.started.model.measured[:, None]
         rough = solve(model, y, starts, tolerance=ROUGHLY, with_errors=False, patience=PATIENCE)
+        hopeful = (rough.status == Status.ITERATION_LIMIT) & (rough.chi2 < self.distinct[0].chi2 + HOPEFUL)
+        if (x := self._unseen(taken(rough, hopeful))).size:
+            rough = joined([rough, solve(model, y, x, tolerance=ROUGHLY, with_errors=False, patience=2 * PATIENCE)])
         rough = taken(rough, rough.status == Status.CONVERGED)
         x = self._unseen(taken(rough, rough.chi2 < rough.chi2.min(initial=self.distinct[0].chi2) + FOLLOWED))
         if not x.size:
             return []
         # An integral that was fine enough for the first minimum may make a false one elsewhere.
         model, failing = refined(model, x)
-        fine = solve(model, y, x, guess=x, patience=PATIENCE)
+        fine = solve(model, y, x, guess=x, patience=2 * PATIENCE)
         fine = taken(fine, ~failing.any(axis=0) & np.isin(fine.status, (Status.CONVERGED, Status.UNDETERMINED)))
         fine = replace(fine, x=self._turned(fine.x, model.start[:, None]))
         known = list(self.distinct)

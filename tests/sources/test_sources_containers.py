@@ -120,3 +120,25 @@ def test_root_takes_over_from_uproot(root, read_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "ROOT", None)
     with pytest.raises(InputError, match="only ROOT itself can read this TH1D"):
         read_file("th1_errors.root:flow")
+
+
+def test_a_list_of_mixed_objects(root, read, saved, files, histogram):
+    with root.TFile(str(files / "roofitresult.root")) as file:
+        result = file.Get("fit")
+    parts = [result, histogram("h", 100), root.TParameter["double"]("lumi", 2.9), root.TVectorD(1, array("d", [7]))]
+    folder = root.TFolder("folder", "")
+    root.SetOwnership(folder, False)
+    for part in parts:
+        root.SetOwnership(part, False)  # a folder deletes what it holds
+        folder.Add(part)
+    source = saved(folder)
+    assert [read(f"{source}/{name}", SCALAR).values for name in ("h", "lumi", "TVectorT<double>")] == [100, 2.9, 7]
+    assert read(f"{source}/{result.GetName()}", SCALAR, label="nsig").values == pytest.approx(320.86, abs=0.01)
+
+
+def test_the_points_of_a_roofit_plot(root, read, saved, histogram):
+    x, counts = root.RooRealVar("x", "", 0, 1), histogram("h", 100)
+    data, frame = root.RooDataHist("data", "", root.RooArgList(x), counts), x.frame(1)
+    data.plotOn(frame, Name="points", DataError="SumW2")
+    found = read(f"{saved(frame)}/points", SCALAR)
+    assert (found.values, found.errors) == (100, 12)

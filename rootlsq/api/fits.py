@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from rootlsq.api.analysis import Analysis, problem_of
 from rootlsq.api.arguments import checked_starts, checked_statistic, whole
+from rootlsq.api.reporting import reported
 from rootlsq.api.working import finished, working_on
 from rootlsq.fitter.curves import curves_of
 from rootlsq.fitter.minimum import minimise
-from rootlsq.fitter.propagation import result_of
 from rootlsq.progress import progress
 from rootlsq.results.fit import FitResult
 from rootlsq.studies.intervals.landscape import Landscape
@@ -49,7 +49,7 @@ def fit(
     with working_on(problem):
         minima = search(minimise(problem.model), starts)
         minimum = chosen(minima, solution)
-        result = with_solutions(replace(result_of(minimum), checksums=problem.checksums), minima, solution)
+        result = with_solutions(replace(reported(analysis, minimum), checksums=problem.checksums), minima, solution)
         curves, warnings = curves_of(result, minimum, problem.curves)
         result = replace(result, curves=curves, warnings=(*result.warnings, *warnings))
         if profile_errors:

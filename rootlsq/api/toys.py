@@ -101,7 +101,7 @@ def run_toys(
     if resume and output is None:
         raise InputError("only a run with an output folder can be resumed")
     with located(problem.file):
-        study = ToyStudy.of(problem.model, seed, truth, bool(all_pulls))
+        study = ToyStudy.of(problem.model, seed, truth, bool(all_pulls), n // parts)
     info = study.info(problem.fingerprint(), n, (part, parts), problem.warnings)
     workers = None if workers is None else whole("workers", workers, 1)
 

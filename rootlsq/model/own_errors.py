@@ -38,9 +38,10 @@ class OwnErrors:
         rows = self.asymmetric
         minus, plus = abs(point.causes[self.minus[rows]]), abs(point.causes[self.plus[rows]])
         if self.rule == "pdg":
-            return np.asarray(np.clip((minus - residuals[rows]) / (plus + minus), 0, 1))
-        # A tie takes the mean of the two, whichever way rounding falls.
-        return np.asarray(np.clip(0.5 - 1e9 * residuals[rows] / (plus + minus), 0, 1))
+            sides: Floats = (minus - residuals[rows]) / (plus + minus)
+        else:  # a tie takes the mean of the two, whichever way rounding falls
+            sides = 0.5 - 1e9 * residuals[rows] / (plus + minus)
+        return np.clip(sides, 0, 1)
 
     def variances(self, point: Point, sides: Floats) -> Floats:
         errors = abs(point.causes[self.minus])
@@ -50,7 +51,8 @@ class OwnErrors:
 
     def classes(self, variances: Floats) -> Floats:
         """The variance of each exclusive class, which for a Poisson class is its expected count."""
-        return np.asarray(self._exclusive @ variances) if self.contains.nnz else variances
+        classes: Floats = self._exclusive @ variances if self.contains.nnz else variances
+        return classes
 
     def counts(self, y: Floats) -> Floats:
         """The events in each Poisson class."""

@@ -109,7 +109,8 @@ class Sources:
     def shifts(self, point: Point) -> Floats:
         """(observables, sources, batch), for one sigma."""
         size, batch = point.expected.shape
-        return np.asarray(self.linear @ point.causes).reshape(size, self.width, batch)
+        shifts: Floats = self.linear @ point.causes
+        return shifts.reshape(size, self.width, batch)
 
     def add_to(self, covariance: Covariance, point: Point) -> None:
         covariance.add_columns(self.shifts(point))

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
-from rootlsq.fitter.iteration import Status, solve
+from rootlsq.fitter.iteration import Status
 from rootlsq.fitter.minimum import minimise, p_value
+from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.fitter.truth import nominal_truth
 from rootlsq.model.integrals import refined
 from rootlsq.model.model import Model
@@ -65,10 +66,13 @@ class ToyStudy:
     source: str  # of the truth
     data_chi2: float
     all_pulls: bool
+    fits: ManyFits
 
     @classmethod
-    def of(cls, model: Model, seed: int, source: str = "analysis", all_pulls: bool = False) -> "ToyStudy":
-        """Refuses, with the cause, an analysis in which every toy would fail."""
+    def of(
+        cls, model: Model, seed: int, source: str = "analysis", all_pulls: bool = False, toys: int = 0
+    ) -> "ToyStudy":
+        """Refuses, with the cause, an analysis in which every toy would fail. About so many `toys` are to come."""
         chosen = Truth.of(model, source)
         model, truth, warnings = nominal_truth(chosen.model)
         example = observe(model, truth, stream(seed, 0))[:, 0]
@@ -85,6 +89,7 @@ class ToyStudy:
             source,
             chosen.chi2,
             all_pulls,
+            ManyFits(model, TOLERANCE, toys),
         )
 
     @cached_property
@@ -147,7 +152,7 @@ class ToyStudy:
         start[model.unknowns :] = model.start[model.unknowns :, None]
         guess = start.copy()
         guess[: model.unknowns] += self.gain @ (y - model.expected(start))
-        solution = solve(model, y, start, guess=guess, tolerance=TOLERANCE)
+        solution = self.fits.solve(y, start, guess)
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
         # A failed toy keeps its truth, but nothing that could pass for a result.
         blank = np.where(status == Status.CONVERGED, 0, np.nan)

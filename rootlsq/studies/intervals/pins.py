@@ -39,7 +39,6 @@ class Pinned:
     def solve(
         self, y: Floats, start: Floats, targets: Floats, held: Floats | None = None, tolerance: float = TOLERANCE
     ) -> Solution:
-        """Its chi2 is NaN where the fit has failed."""
         start = self.placed(start, targets)
         solution = solve(
             self.model,
@@ -52,6 +51,10 @@ class Pinned:
             with_errors=False,
             patience=PATIENCE,
         )
+        return self.concluded(solution)
+
+    def concluded(self, solution: Solution) -> Solution:
+        """Without the pins of definitions, and with NaN for the chi2 of a failed fit."""
         chi2 = np.where(solution.status == Status.CONVERGED, solution.chi2, np.nan)
         return replace(solution, x=solution.x[: self.size], chi2=chi2)
 

@@ -7,11 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints
+from rootlsq.fitter.iteration import Solution
+from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.model.likelihood import Statistic
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
 from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, stream
-from rootlsq.studies.intervals.pins import Pinned, lowest_of
+from rootlsq.studies.intervals.pins import PATIENCE, Pinned, lowest_of
 from rootlsq.studies.intervals.profile import Profile
 
 Run: TypeAlias = Callable[[Any, Iterable[Any]], Iterator[tuple[Any, Any]]]  # as `parallel.completed`
@@ -41,14 +43,26 @@ class Counts:
     negative: Ints
 
 
+class _Fitter:
+    """A pinned or the free model, for about so many `fits`."""
+
+    def __init__(self, pins: Pinned, fits: int) -> None:
+        self._pins = pins
+        self._fits = ManyFits(pins.model, TOLERANCE, fits, frozen=pins.frozen, with_errors=False, patience=PATIENCE)
+
+    def __call__(self, y: Floats, start: Floats, targets: Floats, held: Floats | None = None) -> Solution:
+        start = self._pins.placed(start, targets)
+        return self._pins.concluded(self._fits.solve(y, start, start, held))
+
+
 @dataclass(frozen=True)
 class _Trials:
     """All hypotheses share their random numbers, which keeps a curve smooth."""
 
     model: Model
     statistic: Statistic
-    free: Pinned
-    pinned: Pinned
+    free: _Fitter
+    pinned: _Fitter
     seed: int
     hypotheses: Sequence[Hypothesis]
 
@@ -68,19 +82,17 @@ class _Trials:
     def _deltas(self, hypothesis: Hypothesis, y: Floats) -> Floats:
         statistic, y, none = self.statistic, self.statistic.data(y), hypothesis.targets[:0]
 
-        def fit(pins: Pinned, starts: Floats, targets: Floats, held: Floats | None = None) -> tuple[Floats, Floats]:
+        def fit(fitter: _Fitter, starts: Floats, targets: Floats, held: Floats | None = None) -> tuple[Floats, Floats]:
             tries = starts.shape[1]
             x = statistic.widened(statistic.narrowed(starts)).repeat(y.shape[1], axis=1)  # each theta is 0 in a toy
-            solution = pins.solve(
-                np.tile(y, tries), x, targets, held if held is None else np.tile(held, tries), TOLERANCE
-            )
+            solution = fitter(np.tile(y, tries), x, targets, held if held is None else np.tile(held, tries))
             return lowest_of(solution.chi2, solution.x, tries)
 
         free, x = fit(self.free, np.hstack([hypothesis.pinned[:, :1], hypothesis.free]), none)
         held = x if statistic.holds_v else None
         tied, x = fit(self.pinned, hypothesis.pinned, hypothesis.targets, held)
         if (missed := np.isfinite(tied) & ~(free < tied + TIE)).any() and held is None:
-            again = self.free.solve(y[:, missed], x[:, missed], none, tolerance=TOLERANCE)
+            again = self.free(y[:, missed], x[:, missed], none)
             free[missed] = np.fmin(free[missed], again.chi2)
         return np.asarray(tied - free)
 
@@ -115,9 +127,10 @@ def counted(profile: Profile, hypotheses: Sequence[Hypothesis], toys: int, seed:
     """A hypothesis at which the data's own fit has failed gets no toys."""
     statistic, model, panels = profile.landscape.statistic, profile.landscape.fit.model, profile.pinned.model.panels
     model, free = (m if m.panels == panels else replace(m, panels=panels) for m in (model, statistic.model))
-    trials = _Trials(model, statistic, Pinned.of(free), profile.pinned, seed, hypotheses)
     size = BLOCKS_PER_CHUNK * model.batch_size
     points = [point for point, hypothesis in enumerate(hypotheses) if np.isfinite(hypothesis.observed)]
+    fits = toys * len(points)
+    trials = _Trials(model, statistic, _Fitter(Pinned.of(free), fits), _Fitter(profile.pinned, fits), seed, hypotheses)
     tasks = ((point, first, min(first + size, toys)) for point in points for first in range(0, toys, size))
     counts = np.zeros((4, len(hypotheses)), int)
     with progress("Toys", toys * len(points)) as advance:

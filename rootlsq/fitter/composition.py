@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats, Sparse
+from rootlsq.arrays import Sparse
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.fitter.report_plan import ReportPlan
 from rootlsq.model.systematics import ElementErrors, PartlyCorrelated, Sources
 from rootlsq.results.estimates import Composition
-
-_AT_ONCE = 256  # parts whose errors are propagated together, which bounds the memory
 
 
 def composition_of(minimum: Minimum, plan: ReportPlan) -> dict[str, Composition]:
@@ -21,10 +19,13 @@ def composition_of(minimum: Minimum, plan: ReportPlan) -> dict[str, Composition]
     backgrounds = slice(modes, modes + len(plan.backgrounds))
     efficiency, leak = model.design[:size, :modes], sparse.csr_array(model.design[:size, backgrounds])
     leak.eliminate_zeros()
-    slopes = _slopes(minimum, backgrounds.stop)
-    signal = np.column_stack([efficiency @ causes[:modes], _errors(efficiency @ slopes[:modes], minimum.root)])
+    slopes, variances_of = (
+        model.function(model.causes[: backgrounds.stop]).jacobian(minimum.x),
+        minimum.uncertainty.variances,
+    )
+    signal = np.column_stack([efficiency @ causes[:modes], np.sqrt(variances_of(efficiency @ slopes[:modes]))])
 
-    variances = _errors(slopes[backgrounds], minimum.root) ** 2 + (plan.background_errors @ causes) ** 2
+    variances = variances_of(slopes[backgrounds]) + (plan.background_errors @ causes) ** 2
     relative = _element_variances(minimum, modes)[:size, backgrounds]
     errors = sparse.csr_array(leak.power(2).multiply(variances) + relative.multiply(causes[backgrounds] ** 2)).sqrt()
     parts: list[dict[str, tuple[float, float]]] = [{} for _ in range(size)]
@@ -39,23 +40,6 @@ def composition_of(minimum: Minimum, plan: ReportPlan) -> dict[str, Composition]
         name: Composition(tuple(signal[row].tolist()) if has_signal[row] else None, parts[row])
         for row, name in enumerate(model.yields)
     }
-
-
-def _slopes(minimum: Minimum, count: int) -> Sparse:
-    """The Jacobian of the first causes."""
-    model = minimum.model
-    gradients = model.graph.gradients(model.causes[:count], range(model.unknowns))
-    rows = np.repeat(np.arange(count), [len(gradient) for gradient in gradients])
-    columns = np.array([unknown for gradient in gradients for unknown in gradient], int)
-    nodes = [node for gradient in gradients for node in gradient.values()]
-    values = model.function(nodes)(minimum.x)[:, 0] if nodes else np.zeros(0)
-    return sparse.csr_array((values, (rows, columns)), shape=(count, model.unknowns))
-
-
-def _errors(jacobian: Sparse, root: Floats) -> Floats:
-    columns = np.ascontiguousarray(root.T)
-    pieces = (jacobian[first : first + _AT_ONCE] @ columns for first in range(0, jacobian.shape[0], _AT_ONCE))
-    return np.concatenate([np.zeros(0), *(np.linalg.norm(piece, axis=1) for piece in pieces)])
 
 
 def _element_variances(minimum: Minimum, modes: int) -> Sparse:

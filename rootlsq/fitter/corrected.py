@@ -1,11 +1,20 @@
 """The yields corrected for efficiency and backgrounds."""
 
-import numpy as np
+from typing import TypeAlias
 
+import numpy as np
+from scipy import sparse
+
+from rootlsq.arrays import Floats, Sparse
 from rootlsq.fitter.minimum import Minimum
+from rootlsq.model import linalg
+from rootlsq.model.elimination import Elimination
+from rootlsq.model.operators import bordered
 from rootlsq.results.fit import CorrectedYields
 
 MOST_CORRECTED = 1000  # modes whose V_c is kept
+
+_Unfolding: TypeAlias = tuple[Floats, Floats, Floats | None]  # E^-1 (n - expected), V_c's diagonal, and V_c
 
 
 def corrected_yields(minimum: Minimum) -> CorrectedYields | None:
@@ -14,18 +23,43 @@ def corrected_yields(minimum: Minimum) -> CorrectedYields | None:
     size = len(model.modes)
     if not size or size != len(model.yields):
         return None
-    efficiency = model.design[:size, :size]
+    residuals = (model.measured - minimum.point.expected[:, 0])[:size]
+    unfolding = (_by_inverse if size <= MOST_CORRECTED else _by_elimination)(
+        minimum, model.design[:size, :size], residuals
+    )
+    if unfolding is None:
+        return None
+    shifts, variances, covariance = unfolding
+    columns = (minimum.point.causes[:size, 0] + shifts, np.sqrt(variances))
+    values, errors = (dict(zip(model.modes, column.tolist(), strict=True)) for column in columns)
+    return CorrectedYields(values, errors, covariance)
+
+
+def _by_inverse(minimum: Minimum, efficiency: Sparse, residuals: Floats) -> _Unfolding | None:
     try:
         inverse = np.linalg.inv(efficiency.toarray())
     except np.linalg.LinAlgError:
         return None
     if not (abs(inverse) @ abs(efficiency).sum(axis=1)).max() < 1e12:
         return None
-    values = minimum.point.causes[:size, 0] + inverse @ (model.measured - minimum.point.expected[:, 0])[:size]
-    half = minimum.here.covariance.times(np.pad(inverse.T, ((0, len(model.measurements)), (0, 0))))[:size]
-    errors = np.sqrt(np.einsum("ij,ji->i", inverse, half))
-    return CorrectedYields(
-        dict(zip(model.modes, values.tolist(), strict=True)),
-        dict(zip(model.modes, errors.tolist(), strict=True)),
-        inverse @ half if size <= MOST_CORRECTED else None,
-    )
+    padded = np.pad(inverse.T, ((0, len(minimum.model.measurements)), (0, 0)))
+    covariance = inverse @ minimum.here.covariance.times(padded)[: len(inverse)]
+    return inverse @ residuals, np.diag(covariance), covariance
+
+
+def _by_elimination(minimum: Minimum, efficiency: Sparse, residuals: Floats) -> _Unfolding | None:
+    """E^-1 is full even where E is not. But the inverse of [[V, E], [E.T, 0]] is [[0, E^-T], [E^-1, -V_c]]."""
+    size, (own, sources) = len(residuals), minimum.here.covariance.sparse(0)
+    own, sources = own[:size, :size], sources[:size].tocsc()
+    sizes = np.pad(minimum.here.covariance.variances()[:size, 0], (0, size))
+    factor = Elimination(bordered(own, efficiency.T.tocsr()), np.repeat([1.0, -1.0], size), sizes)
+    if factor.dependent.any():
+        return None
+
+    def unfolded(yields: Floats) -> Floats:
+        return factor.solve(np.pad(yields, ((0, size), (0, 0))))[size:]
+
+    variances = np.maximum(-factor.squares(sparse.eye_array(size, 2 * size, k=size, format="csr"))[0], 0)
+    for part in linalg.parts(np.arange(sources.shape[1]), 2 * size):
+        variances += (unfolded(sources[:, part].toarray()) ** 2).sum(axis=1)
+    return unfolded(residuals[:, None])[:, 0], variances, None

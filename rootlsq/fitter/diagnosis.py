@@ -1,18 +1,23 @@
 """Why a fit failed, in the user's own names."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from rootlsq.arrays import Floats, Mask
+from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import ConvergenceError, InputError, listing
 from rootlsq.fitter.iteration import Solution, Status
 from rootlsq.fitter.linearisation import Linearisation
-from rootlsq.fitter.system import INSEPARABLE
 from rootlsq.formula.graph import Node, Variable
 from rootlsq.model import linalg
 from rootlsq.model.model import Model
+from rootlsq.model.operators import rows_of, scaled
+from rootlsq.model.sparse_weights import SparseWeights, with_sources
 from rootlsq.model.systematics import PartlyCorrelated
+
+# A sparse Jacobian gets an iterative solver, whose default precision would leave sound constraints unmet.
+_ITERATIVE: dict[str, Any] = {"max_nfev": 200, "tr_options": {"atol": 1e-12, "btol": 1e-12}}
 
 
 @np.errstate(all="ignore")
@@ -68,28 +73,28 @@ def _not_finite(model: Model, x: Floats) -> str | None:
     used = set(model.graph.needed([*model.causes, *model.conditions.values()]))
     places = {place: node for place, node in model.places.items() if node in used}
     function = model.function(list(places.values()))
-    for what, values in (("gives", function), ("has the derivative", function.expand)):
-        numbers = values(x).reshape(len(places), -1) if places else np.zeros((0, 0))
-        for (place, node), row in zip(places.items(), numbers, strict=True):
-            if len(bad := row[~np.isfinite(row)]):
-                value = "NaN" if np.isnan(bad[0]) else "infinity"
-                return f"{place} {what} {value} at {_values(model, x, _variables_of(model, node))}"
+    values, (slopes,) = function.expand_sparse(x)
+    for what, numbers, rows in (
+        ("gives", values[:, 0], range(len(places))),
+        ("has the derivative", slopes.data, rows_of(slopes)),
+    ):
+        for bad in np.flatnonzero(~np.isfinite(numbers))[:1]:
+            place, value = list(places)[rows[bad]], "NaN" if np.isnan(numbers[bad]) else "infinity"
+            return f"{place} {what} {value} at {_values(model, x, _variables_of(model, places[place]))}"
     return None
 
 
 def _undetermined(here: Linearisation) -> str | None:
     """The unknowns that can change here without changing any prediction or constraint."""
     model, system, x = here.model, here.system, here.full(here.x)
-    scale = 1 / np.sqrt(system.precision[:, 0])
-    matrix = (system.normal + linalg.gram(system.borders))[..., 0] * scale * scale[:, None]
-    if not np.isfinite(matrix).all():
+    if not (np.isfinite(system.precision + system.gradient).all() and np.isfinite(system.constraint_errors).all()):
         return None
     if len(idle := np.flatnonzero(without_effect(model, x) | system.idle[:, 0])):
         return (
             f"the data cannot determine {listing(model.variables[i] for i in idle)}: no prediction changes with it "
             f"at {_values(model, x, idle)}. Fix it, measure it, or start from other values."
         )
-    if len(flat := linalg.negative_direction(matrix, below=len(matrix) / INSEPARABLE)):
+    if len(flat := system.inseparable(np.ones(model.unknowns, bool))[1]):
         return (
             f"the data cannot separate {listing((model.variables[i] for i in flat), 20)}: a combination of them "
             f"changes the predictions at {_values(model, x, flat)} a million times less than each does alone, or not "
@@ -105,21 +110,19 @@ def undetermined_beside(model: Model, x: Floats, sides: Floats) -> bool:
 
 def without_effect(model: Model, x: Floats) -> Mask:
     """Which unknowns have no derivative but rounding, as N has in N*B/N."""
-    predicted, constrained = (f.significant_jacobian(x).any(axis=(0, 2)) for f in (model.expected, model.constraints))
-    return np.asarray(~(predicted | constrained))
+    return ~(model.expected.follows(x) | model.constraints.follows(x))
 
 
 def _singular_covariance(here: Linearisation) -> str:
-    model, matrix = here.model, here.covariance.dense()[..., 0]
-    if len(exact := np.flatnonzero(~(np.diag(matrix) > 0))):
+    model = here.model
+    if len(exact := np.flatnonzero(~(here.covariance.variances()[:, 0] > 0))):
         names = listing(model.observables[i] for i in exact)
         where = _values(model, here.full(here.x), _variables_of(model, model.causes[model.own_errors.minus[exact[0]]]))
         return (
             f"V is not positive definite: the error of {names} is 0 at {where}. "
             "Start elsewhere, give it an error, or make it a constraint."
         )
-    errors = np.sqrt(np.diag(matrix))
-    rows = linalg.negative_direction(matrix / errors / errors[:, None], below=len(matrix) * linalg.SINGULAR)
+    rows = _without_variance(here)
     suspects = ["their correlation or covariance matrix"] * bool(model.own_errors.correlation[rows].nnz)
     suspects += ["yields.contains"] * bool(model.own_errors.contains[rows].nnz)
     suspects += [
@@ -133,6 +136,17 @@ def _singular_covariance(here: Linearisation) -> str:
     )
 
 
+def _without_variance(here: Linearisation) -> Ints:
+    """The observables in the directions in which V is not positive."""
+    covariance, size = here.covariance, len(here.y)
+    if isinstance(here.weights, SparseWeights):
+        factor = with_sources(*covariance.sparse(0, here.model.exact.filler), less=size * linalg.SINGULAR)
+        return factor.null_rows(size)
+    matrix = covariance.dense()[..., 0]
+    errors = np.sqrt(np.diag(matrix))
+    return linalg.negative_direction(matrix / errors / errors[:, None], below=size * linalg.SINGULAR)
+
+
 def _contradiction(here: Linearisation, x: Floats) -> str | None:
     """The constraints that stay unmet when the data are ignored and only they are solved."""
     from scipy.optimize import least_squares
@@ -141,20 +155,24 @@ def _contradiction(here: Linearisation, x: Floats) -> str | None:
     errors, scale = system.constraint_errors[:, 0], np.sqrt(system.precision[:, 0])
     lower, upper = (bound[:, 0] * scale for bound in model.bounds)
 
-    def expand(scaled: Floats) -> Floats:
-        trial = np.concatenate([(scaled / scale)[:, None], x[model.unknowns :]])
-        return np.asarray(model.constraints.expand(trial)[..., 0] / errors[:, None])
+    def at(unknowns: Floats) -> Floats:
+        return np.concatenate([(unknowns / scale)[:, None], x[model.unknowns :]])
+
+    def slopes(unknowns: Floats) -> Any:
+        jacobian = scaled(model.constraints.jacobian(at(unknowns)), 1 / errors, 1 / scale)
+        return jacobian if model.is_sparse else jacobian.toarray()
 
     unmet, bounded = abs(system.violations[:, 0]), False
     starts = (x[:, 0], model.start, model.near(model.start[:, None])[:, 0]) if model.unknowns else ()
     for start in (np.clip(start[: model.unknowns] * scale, lower, upper) for start in starts):
         try:
             found = least_squares(
-                lambda u: expand(u)[:, -1],
+                lambda unknowns: model.constraints(at(unknowns))[:, 0] / errors,
                 start,
-                lambda u: expand(u)[:, :-1] / scale,
+                slopes,
                 (lower, upper),
                 gtol=1e-14,
+                **_ITERATIVE if model.is_sparse else {},
             )
         except (ValueError, np.linalg.LinAlgError):  # not finite there
             continue

@@ -1,11 +1,13 @@
 """What makes a converged fit less than it seems."""
 
 import numpy as np
+from scipy import sparse
 
-from rootlsq.arrays import Floats, Mask
+from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import listing
 from rootlsq.fitter.curvature import MOST_UNKNOWNS, Curvature
 from rootlsq.fitter.minimum import Minimum
+from rootlsq.model import linalg
 from rootlsq.model.deviance import LEAST_VARIANCE, deviance
 
 OTHER_ERROR = 0.2  # the relative difference from the error of the full curvature that the user must hear of
@@ -61,11 +63,11 @@ def _flat(minimum: Minimum) -> str:
 
 def _other_curvature(minimum: Minimum) -> list[str]:
     model, here = minimum.model, minimum.here
-    if model.unknowns > MOST_UNKNOWNS or model.is_linear:
+    if model.unknowns > MOST_UNKNOWNS or model.is_sparse or model.is_linear:
         return []
     second, loose = here.second_order(np.ones(1, bool), minimum.multipliers), np.ones(here.x.shape, bool)
     curved = Curvature.of(here.linear, second, loose).applied(here.linear, np.zeros(here.x.shape))
-    full, first = (np.linalg.norm(root, axis=0) for root in (curved.covariance_root()[0][..., 0], minimum.root))
+    full, first = curved.errors()[0][:, 0], minimum.errors
     ratios = np.nan_to_num(np.where(first > 0, full / first, 1), nan=1)[: len(model.free)]
     if not (differing := abs(ratios - 1) > OTHER_ERROR).any():
         return []
@@ -86,15 +88,25 @@ def _empty_counts(minimum: Minimum) -> list[str]:
         return []
     counts = own.counts(minimum.model.measured[:, None])[:, 0]
     impossible = (means < -LEAST_VARIANCE) | ((means <= 0) & (counts > LEAST_VARIANCE))
-    gain = minimum.gain(np.eye(len(minimum.root)))
-    deciding = ((gain + gain @ own.contains) ** 2).sum(axis=0) * LEAST_VARIANCE > NOTABLE_SHARE
-    names = _observables(minimum, empty & (impossible | (deciding & (counts <= LEAST_VARIANCE))))
+    deciding = empty & ~impossible & (counts <= LEAST_VARIANCE)
+    deciding[deciding] = _leverages(minimum, np.flatnonzero(deciding)) * LEAST_VARIANCE > NOTABLE_SHARE
+    names = _observables(minimum, deciding | (empty & impossible))
     return [
         (
             f"the fit expects no events in {names} (beyond those that it contains), or a negative number. "
             "Errors that rest on that Poisson variance are not to be trusted; scan it"
         )
     ] * bool(names)
+
+
+def _leverages(minimum: Minimum, classes: Ints) -> Floats:
+    """How far one more event in each of these classes moves the fit, in sigma squared."""
+    here, size, squares = minimum.here, len(minimum.model.measured), [np.zeros(0)]
+    events = sparse.csc_array(sparse.eye_array(size) + minimum.model.own_errors.contains)
+    for part in linalg.parts(classes, size):
+        forces = here.weights.weighted(here.weights.whiten(events[:, part].toarray()[..., None]))[..., 0]
+        squares.append(((minimum.root @ (minimum.jacobian.T @ forces)) ** 2).sum(axis=0))
+    return np.concatenate(squares)
 
 
 def _sparse_counts(minimum: Minimum) -> list[str]:
@@ -106,7 +118,7 @@ def _sparse_counts(minimum: Minimum) -> list[str]:
     counts, means = own.counts(minimum.model.measured[:, None])[few, 0], means[few]
     variances = minimum.here.covariance.variances()[few, 0]
     # What the fit or other errors take of a count's residual does not enter chi2.
-    shares = np.maximum(1 - _fitted_variances(minimum)[few] / variances, 0) * np.minimum(means / variances, 1)
+    shares = np.maximum(1 - minimum.fitted_variances[few] / variances, 0) * np.minimum(means / variances, 1)
     widening = (shares**2 / means).sum()
     raised = (
         shares * ((counts - means) ** 2 / means - deviance(np.maximum(counts, 0), means)) * (counts > means)
@@ -130,20 +142,23 @@ def _counts_with_fixed_errors(minimum: Minimum) -> list[str]:
     like &= (y >= 1) & (np.arange(len(y)) < len(model.yields))
     if own.counting_chosen or not like.any() or not model.free:
         return []
-    _, rows = minimum.propagate(list(model.free))
-    errors = np.linalg.norm(rows, axis=1, keepdims=True)
-    gain = np.nan_to_num(minimum.gain(rows)[:, like] / errors)
-    total = minimum.here.covariance.variances()[like, 0]
-    # The second term is the bias of the pull that even a lone count has, as its error falls with it.
-    biases = gain * (1 - _fitted_variances(minimum)[like] / total) + gain**3 * variances[like] / 2
-    worst = int(np.argmax(abs(biases.sum(axis=1))))
-    if (bias := abs(biases[worst].sum())) < NOTABLE_BIAS:
+    remaining = 1 - minimum.fitted_variances[like] / minimum.here.covariance.variances()[like, 0]
+    bias, worst, shares = 0.0, "", remaining
+    for names in linalg.parts(model.free, len(y) + model.unknowns):
+        _, rows = minimum.propagate(list(names))
+        gain = np.nan_to_num(minimum.gain(rows)[:, like] / np.linalg.norm(rows, axis=1, keepdims=True))
+        # The second term is the bias of the pull that even a lone count has, as its error falls with it.
+        biases = gain * (remaining + gain**2 * variances[like] / 2)
+        sums = abs(biases.sum(axis=1))
+        if sums[row := int(np.argmax(sums))] > bias:
+            bias, worst, shares = sums[row], names[row], abs(biases[row])
+    if bias < NOTABLE_BIAS:
         return []
-    like[like] = abs(biases[worst]) > abs(biases[worst]).max() / 10
+    like[like] = shares > shares.max() / 10
     return [
         (
             f"the errors of the small yields {_observables(minimum, like)} look like those of counts. Held fixed, they "
-            f"would bias '{model.free[worst]}' by about {bias:.1g} sigma. Set counting = true in [yields], or "
+            f"would bias '{worst}' by about {bias:.1g} sigma. Set counting = true in [yields], or "
             "counting = false if they are no counts"
         )
     ]
@@ -153,11 +168,6 @@ def _means(minimum: Minimum) -> Floats:
     """For a Poisson yield, the events expected beyond those that it contains."""
     own = minimum.model.own_errors
     return own.classes(own.variances(minimum.point, minimum.sides))[:, 0]
-
-
-def _fitted_variances(minimum: Minimum) -> Floats:
-    jacobian = minimum.model.expected.expand(minimum.x)[:, :-1, 0]
-    return np.asarray(((jacobian @ minimum.root.T) ** 2).sum(axis=1))
 
 
 def _unknowns(minimum: Minimum, chosen: Mask) -> str:

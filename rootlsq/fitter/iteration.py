@@ -132,7 +132,7 @@ class _Iteration:
         """Ended fits drop out, and the rest are regrouped so that every NumPy call stays long."""
         ended: list[Solution] = []
         for count in range(1, self.limit + 1):
-            groups = split(fits, len(fits.index), self.model.batch_size)
+            groups = split(fits, len(fits.index), self.model.group_size)
             running = [rest for group in groups if (rest := self._step(group, count, ended))]
             if not running:
                 break
@@ -169,10 +169,9 @@ class _Iteration:
         chi2 = np.maximum(system.chi2 - 2 * linalg.dot(system.gradient, shift) + here.length2[done], 0)
         ndf, errors = np.full(len(done), model.independent - model.unknowns), x[:0]
         if self.with_errors:
-            root, repeated, undetermined = here.for_errors(ended)[0].covariance_root()
+            errors, repeated, undetermined = here.for_errors(ended)[0].errors()
             status[undetermined & (status == Status.CONVERGED)] = Status.UNDETERMINED
             ndf += (~repeated).sum(axis=0)
-            errors = np.sqrt(np.einsum("ijb,ijb->jb", root, root))
         sides, multipliers = taken(fits.sides.values, done), taken(here.newton.multipliers, done)
         multipliers /= system.constraint_errors
         counts = np.full(len(done), count)

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rootlsq.arrays import Floats, Mask
+from rootlsq.arrays import Floats, Mask, Matrices
 from rootlsq.fitter import curvature
 from rootlsq.fitter.batches import overlaid, taken
 from rootlsq.fitter.curvature import Curvature
+from rootlsq.fitter.sparse_system import SparseSystem
 from rootlsq.fitter.system import Step, System
 from rootlsq.model import linalg
 from rootlsq.model.deviance import deviance, working
 from rootlsq.model.model import Model
-from rootlsq.model.weights import Weights
+from rootlsq.model.sparse_weights import SparseWeights
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -33,6 +34,7 @@ class Linearisation:
 
     `sides` turns the sides that the rule wants for the asymmetric errors into those to use. A `quick`
     one loses some digits where systematics dwarf the own errors, and cannot try out steps.
+    `jacobian` and `residuals` are whitened.
     """
 
     def __init__(
@@ -48,7 +50,9 @@ class Linearisation:
     ) -> None:
         self.model, self.y, self._renewed = model, y, held is None
         self.x, self._rest = x[: model.unknowns], x[model.unknowns :]
-        expansion, counted = model.expected.expand(x), model.counted
+        if model.is_sparse:  # the last column of the expansion is then its only one
+            expected, slopes = model.expected.expand_sparse(x)
+        expansion, counted = expected[:, None] if model.is_sparse else model.expected.expand(x), model.counted
         means = expansion[counted, -1]
         residuals = np.subtract(y, expansion[:, -1], out=expansion[:, -1])
         point = model.point(x if held is None else held)
@@ -57,12 +61,13 @@ class Linearisation:
         self._data_digits = linalg.dot(y**2, np.where(own > 0, 1 / own, 0))
         residuals[counted], self.covariance.diagonal[counted] = working(y[counted], means)
         self._centres = residuals[counted] + means  # what the working residuals count from
-        self.weights = Weights(self.covariance, model.layout, model.exact.filler)
-        if quick:
+        self.weights = model.weights(self.covariance)
+        if quick and not model.is_sparse:
             gram = self.weights.gram(expansion)
         else:
-            self.whitened = self.weights.whiten(expansion)
-            gram = linalg.gram(self.whitened)
+            whitened = self.weights.whiten(expansion)
+            self.jacobian: Matrices = whitened[:, :-1]
+            self.residuals, gram = whitened[:, -1], linalg.gram(whitened)
         if len(counted):
             squares = residuals[counted] ** 2 / self.covariance.diagonal[counted]
             gram[-1, -1] += (deviance(y[counted], means) - squares).sum(axis=0)
@@ -71,7 +76,16 @@ class Linearisation:
         self.frozen = np.zeros((len(self.x), 1), bool) if frozen is None else frozen[:, None]
         self._resting = (self.x <= lower) | self.frozen, (self.x >= upper) | self.frozen
         # The paper's linear problem. `system` is the one in use, which may have second derivatives too.
-        self.linear = System.of(gram, model.constraints.expand(x), self.x, model.sizes(x))
+        if model.is_sparse:
+            assert isinstance(self.weights, SparseWeights)
+            self.jacobian = self.weights.whiten_sparse(slopes)
+            gradient = linalg.apply(linalg.transpose(self.jacobian), self.residuals)
+            constraints = model.constraints.expand_sparse(x)
+            self.linear: System = SparseSystem.of_sparse(
+                self.jacobian, gradient, gram[0, 0], constraints, self.x, model.sizes(x)
+            )
+        else:
+            self.linear = System.of(gram, model.constraints.expand(x), self.x, model.sizes(x))
         self.curved, self._still = np.zeros(x.shape[1], bool), self.frozen
         self._solve(self.linear)
 
@@ -97,7 +111,7 @@ class Linearisation:
 
         An idle unknown that has none stays still, such as a phase whose magnitude is on its bound at 0.
         """
-        self.curved = wanted & self.sound & (len(self.x) <= curvature.MOST_UNKNOWNS)
+        self.curved = wanted & self.sound & (len(self.x) <= curvature.MOST_UNKNOWNS and not self.model.is_sparse)
         if not (self.curved.any() or self.idle.any()):
             return
         system, still = self.linear, self.idle
@@ -127,7 +141,7 @@ class Linearisation:
         return system.without(system.idle & ~flat), flat
 
     def second_order(self, chosen: Mask, multipliers: Floats) -> Floats:
-        forces = self.weights.weighted(self.whitened[:, -1:])[:, 0]
+        forces = self.weights.weighted(self.residuals[:, None])[:, 0]
         x, precision = self.full(self.x), self.linear.precision * ~self.linear.idle
         second = curvature.second_order(self.model, *(a[:, chosen] for a in (x, precision, forces, multipliers)))
         if self._renewed and self.model.own_errors.poisson.any():
@@ -142,7 +156,7 @@ class Linearisation:
         slopes = own.classes(expansion[:, :-1].reshape(len(forces), -1)).reshape(len(forces), len(self.x), -1)
         changes = (slopes * ((forces + own.contains.T @ forces) * follows)[:, None]).reshape(len(forces), -1)
         changes = self.weights.whiten((changes + own.contains @ changes).reshape(slopes.shape))
-        product = linalg.product(linalg.transpose(self.whitened[:, :-1]), changes)
+        product = linalg.product(linalg.transpose(self.jacobian), changes)
         return (product + linalg.transpose(product)) / 2
 
     def _without_curvature(self, second: Floats, chosen: Mask) -> Mask:
@@ -176,13 +190,13 @@ class Linearisation:
         """What the residuals and the violations have changed by, that the linear problem did not foresee."""
         shift, system = trial.x - self.x, self.linear
         return (
-            trial.residuals - self.whitened[:, -1] + linalg.apply(self.whitened[:, :-1], shift),
+            trial.residuals - self.residuals + linalg.apply(self.jacobian, shift),
             trial.violations - system.violations - linalg.apply(system.borders, shift),
         )
 
     def bend(self, trial: Trial, damping: Floats) -> Floats:
         """The second-order correction that makes a step follow a curved valley or constraint."""
         residuals, violations = self.beyond_linear(trial)
-        gradient = linalg.apply(linalg.transpose(self.whitened[:, :-1]), residuals)
+        gradient = linalg.apply(linalg.transpose(self.jacobian), residuals)
         unforeseen = replace(self.system, gradient=gradient, violations=violations)
         return unforeseen.step(damping, held=self._resting[0] | self._resting[1] | self._still).shift

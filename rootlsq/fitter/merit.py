@@ -19,7 +19,7 @@ class Merit:
     def __init__(self, here: Linearisation, trial: Trial, multipliers: Floats) -> None:
         self._here, self._trial, self._multipliers = here, trial, multipliers
         system, self._shift = here.system, trial.x - here.x
-        self._moved = _norm(linalg.apply(here.whitened[:, :-1], self._shift))
+        self._moved = _norm(linalg.apply(here.jacobian, self._shift))
         length2 = self._moved**2
         if here.curved.any():
             length2 = np.where(here.curved, linalg.dot(self._shift, linalg.apply(system.normal, self._shift)), length2)
@@ -68,7 +68,7 @@ class Merit:
         """Whether second derivatives mattered along the step, and whether they explain most of what was unforeseen."""
         here = self._here
         residuals, violations = here.beyond_linear(self._trial)
-        second = 2 * abs(linalg.dot(here.whitened[:, -1], residuals) + linalg.dot(self._multipliers, violations))
+        second = 2 * abs(linalg.dot(here.residuals, residuals) + linalg.dot(self._multipliers, violations))
         unforeseen = np.hypot(_norm(residuals), _norm(violations))
         higher = unforeseen * (unforeseen + 2 * self._moved)
         return second > np.maximum((1 - TRUSTED) * self._moved**2, 10 * self._rounding), second > higher

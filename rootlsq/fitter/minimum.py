@@ -1,19 +1,22 @@
 """The fit of the measured data, and the linear problem at its minimum."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from rootlsq.arrays import Floats, Ints, Mask
+from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.errors import ConvergenceError
 from rootlsq.fitter import diagnosis
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.uncertainty import SparseUncertainty, Uncertainty
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Point
 from rootlsq.model.integrals import accurate, refined
 from rootlsq.model.model import Model
+from rootlsq.model.operators import Operator
 from rootlsq.model.periods import turned_towards
 
 
@@ -46,11 +49,12 @@ def minimise(model: Model, start: Floats | None = None) -> "Minimum":
 def _way_down(minimum: "Minimum") -> Floats | None:
     """A lower point, if this is a saddle. From a symmetric start no step leaves one, but from beside it all do."""
     model, nudged = minimum.model, minimum.x.copy()
-    direction = np.random.default_rng(0).standard_normal(model.unknowns)
-    nudged[: model.unknowns, 0] += 0.05 * direction / max(float(np.linalg.norm(direction)), 1) @ minimum.root
+    direction = np.random.default_rng(0).standard_normal(minimum.root.shape[:1])
+    length = float(np.linalg.norm(direction)) * np.sqrt(model.unknowns / max(len(direction), 1))
+    nudged[: model.unknowns, 0] += 0.05 * direction / max(length, 1) @ minimum.root
     beside = solve(model, model.measured[:, None], nudged, guess=nudged, tolerance=1e-3, with_errors=False)
     lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.chi2 - 0.01
-    moved = linalg.apply(minimum.here.whitened[:, :-1], (beside.x - minimum.x)[: model.unknowns])
+    moved = linalg.apply(minimum.here.jacobian, (beside.x - minimum.x)[: model.unknowns])
     # An asymmetric error that follows its side can leave a slight fall close by, which is no saddle.
     return beside.x if lower and np.linalg.norm(moved) > 0.5 else None
 
@@ -65,7 +69,7 @@ class Minimum:
     point: Point
     sides: Floats
     x: Floats
-    root: Floats  # the covariance of the unknowns is root.T @ root
+    uncertainty: Uncertainty | SparseUncertainty
     repeated: list[str]
     multipliers: Floats
     flat: Mask  # the unknowns that J all but misses. If there are any, all errors are from the full curvature.
@@ -78,19 +82,33 @@ class Minimum:
         here = Linearisation(model, model.measured[:, None], x, lambda _: sides)
         here.curve(solution.curved, solution.multipliers)
         system, flat = here.for_errors(np.ones(1, bool))
-        root, repeats, _ = system.covariance_root()
-        repeated = [name for name, flag in zip(model.conditions, repeats[:, 0], strict=True) if flag]
+        uncertainty = system.uncertainty()
+        repeated = [name for name, flag in zip(model.conditions, uncertainty.repeated, strict=True) if flag]
         iterations, multipliers = int(solution.iterations[0]), here.newton.multipliers / system.constraint_errors
-        return cls(model, iterations, here, model.point(x), sides, x, root[..., 0], repeated, multipliers, flat[:, 0])
+        return cls(model, iterations, here, model.point(x), sides, x, uncertainty, repeated, multipliers, flat[:, 0])
 
     @property
     def chi2(self) -> float:
         return float(self.here.system.chi2[0])
 
     @property
+    def root(self) -> Floats | Operator:
+        """The covariance of the unknowns is root.T @ root. It need not be square."""
+        return self.uncertainty.root
+
+    @property
     def errors(self) -> Floats:
         """Of the unknowns."""
-        return np.asarray(np.linalg.norm(self.root, axis=0))
+        return self.uncertainty.errors
+
+    @cached_property
+    def jacobian(self) -> Sparse:
+        """Of the expected values."""
+        return self.model.expected.jacobian(self.x)
+
+    @cached_property
+    def fitted_variances(self) -> Floats:
+        return self.uncertainty.variances(self.jacobian)
 
     @property
     def ndf(self) -> int:
@@ -110,11 +128,25 @@ class Minimum:
         jacobian = function.expand(self.x)[:, :-1, 0]
         rows = jacobian @ self.root.T
         # What a constraint holds exactly keeps only rounding.
-        bound = abs(jacobian) @ np.linalg.norm(self.root, axis=0)
+        bound = abs(jacobian) @ self.errors
         rows[np.linalg.norm(rows, axis=1) < 1e-12 * bound] = 0
         return function(model.snapped(self.x))[:, 0], rows
 
-    def gain(self, rows: Floats) -> Floats:
-        """The derivatives by y of the quantities that `propagate` gave these rows for."""
-        whitened = self.here.whitened[:, :-1, 0] @ (rows @ self.root).T
+    def gain(self, rows: Floats | Operator) -> Floats:
+        """How the quantities that `propagate` gave these rows for follow y, in each way that y can fluctuate."""
+        if self.model.is_sparse:  # the rows are already moves of the whitened predictions
+            whitened = np.asarray(rows).T
+        else:
+            whitened = self.here.jacobian[..., 0] @ (np.asarray(rows) @ self.root).T
         return self.here.weights.weighted(whitened[..., None])[..., 0].T
+
+    def sensitivity(self, names: list[str]) -> Floats:
+        """The whole derivatives of quantities by y: their gain, and what passes through V's exact relations."""
+        model, exact = self.model, self.model.exact
+        gain = self.gain(self.propagate(names)[1])
+        if not len(exact.rows):
+            return gain
+        slopes = model.function([model.quantity(name) for name in names]).expand(self.x)[:, :-1, 0]
+        follows = self.uncertainty.by_constraints(slopes) / self.here.linear.constraint_errors[:, 0]
+        position = {name: index for index, name in enumerate(model.conditions)}
+        return np.asarray(gain + follows[:, [position[model.variables[row]] for row in exact.rows]] @ exact.relations)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import listing
 from rootlsq.fitter.budget import budget_of, measured_syst
 from rootlsq.fitter.composition import composition_of
@@ -14,22 +14,25 @@ from rootlsq.fitter.corrected import corrected_yields
 from rootlsq.fitter.health import health
 from rootlsq.fitter.minimum import Minimum, p_value
 from rootlsq.fitter.report_plan import ReportPlan
+from rootlsq.fitter.uncertainty import SparseUncertainty
+from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Point
+from rootlsq.results.bordered import Bordered
 from rootlsq.results.estimates import Estimate, Observable, split_of
 from rootlsq.results.fit import FitResult
 from rootlsq.results.record import Display
 
 _ROUNDING = 1e-9  # of a variance
+MOST_STORED = 1000  # unknowns whose whole covariance a result holds, which is 20 MB of JSON
 
 
 @np.errstate(all="ignore")
 def result_of(minimum: Minimum, plan: ReportPlan | None = None) -> FitResult:
-    model, here, root = minimum.model, minimum.here, minimum.root
+    model, here = minimum.model, minimum.here
     plan = plan or ReportPlan()
     estimates = _estimates(minimum, plan)
 
-    jacobian = sparse.csr_array(model.expected.expand(minimum.x)[:, :-1, 0])
-    before, after = here.covariance.variances()[:, 0], ((jacobian @ root.T) ** 2).sum(axis=1)
+    before, after = here.covariance.variances()[:, 0], minimum.fitted_variances
     fitted = minimum.point.expected[:, 0]
     pulls = np.where(before - after > _ROUNDING * before, (model.measured - fitted) / np.sqrt(before - after), np.nan)
     columns = (model.measured, np.sqrt(before), fitted, np.sqrt(after), pulls, *_quoted(minimum, plan, before))
@@ -39,6 +42,7 @@ def result_of(minimum: Minimum, plan: ReportPlan | None = None) -> FitResult:
     position = {name: index for index, name in enumerate(unknowns)}
     rows = np.array([position[name] for name in model.variables[: model.unknowns]], int)
     spread = sparse.csr_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), shape=(len(rows), len(unknowns)))
+    covariance, bordered = _stored(minimum, rows, len(unknowns))
     return FitResult(
         title=model.title,
         iterations=minimum.iterations,
@@ -54,8 +58,9 @@ def result_of(minimum: Minimum, plan: ReportPlan | None = None) -> FitResult:
         _presentation=plan.presentation,
         warnings=tuple(health(minimum) + _undefined(estimates)),
         _unknowns=unknowns,
-        _covariance=(root @ spread).T @ (root @ spread),
-        _jacobian=(jacobian @ spread).sorted_indices(),
+        _covariance=covariance,
+        _bordered=bordered,
+        _jacobian=(minimum.jacobian @ spread).sorted_indices(),
     )
 
 
@@ -65,7 +70,7 @@ def errors_at_fixed(minimum: Minimum, names: list[str], measurements: Collection
     model, rows = minimum.model, minimum.propagate(names)[1]
     errors = np.linalg.norm(rows, axis=1)
     if held := [row for row, name in enumerate(model.observables) if name in measurements]:
-        directions = model.expected.expand(minimum.x)[held, :-1, 0] @ minimum.root.T
+        directions = minimum.jacobian[held].toarray() @ minimum.root.T
         directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), np.finfo(float).tiny)
         rows = rows - rows @ np.linalg.pinv(directions, _ROUNDING) @ directions
     remaining = np.linalg.norm(rows, axis=1)
@@ -95,6 +100,21 @@ def _quoted(minimum: Minimum, plan: ReportPlan, variances: Floats) -> tuple[Floa
     )
 
 
+def _stored(minimum: Minimum, rows: Ints, size: int) -> tuple[Floats, Bordered | None]:
+    """The covariance, with the unknowns in these rows. If the eta would make it huge, their system stands for them."""
+    model, uncertainty, bordered = minimum.model, minimum.uncertainty, None
+    if isinstance(uncertainty, SparseUncertainty) and size > max(MOST_STORED, len(model.parameters)):
+        (matrix, kept), place, scale = uncertainty.factor.regular_part(), np.zeros(size, int), np.zeros(size)
+        place[rows] = np.searchsorted(kept, np.arange(len(rows)))
+        scale[rows] = uncertainty.factor.scales[: len(rows)] * (minimum.errors > 0)
+        upper = sparse.triu(matrix)
+        bordered = Bordered(upper.row.astype(int), upper.col.astype(int), upper.data, place, scale)
+        rows, size = rows[: len(model.free)], len(model.parameters)
+    covariance = np.zeros((size, size))
+    covariance[np.ix_(rows, rows)] = uncertainty.covariance(len(rows))
+    return covariance, bordered
+
+
 def _undefined(estimates: dict[str, Estimate]) -> list[str]:
     names = [name for name, estimate in estimates.items() if not math.isfinite(estimate.value + estimate.error)]
     return [f"the definition {listing(names)} has no finite value or error at the result"] * bool(names)
@@ -102,7 +122,12 @@ def _undefined(estimates: dict[str, Estimate]) -> list[str]:
 
 def _estimates(minimum: Minimum, plan: ReportPlan) -> dict[str, Estimate]:
     model = minimum.model
-    names = [*model.parameters, *model.definitions]
+    parts = linalg.parts([*model.parameters, *model.definitions], len(model.measured) + model.unknowns)
+    return {name: estimate for names in parts for name, estimate in _estimates_of(minimum, list(names), plan).items()}
+
+
+def _estimates_of(minimum: Minimum, names: list[str], plan: ReportPlan) -> dict[str, Estimate]:
+    model = minimum.model
     values, rows = minimum.propagate(names)
     errors, budget = np.linalg.norm(rows, axis=1), budget_of(minimum, rows, plan)
     resting = {model.variables[i] for i in np.flatnonzero(model.at_bound(minimum.x))}

@@ -7,20 +7,22 @@ whenever the unknowns are determined, so two Cholesky factorisations solve it.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
-from rootlsq.arrays import Floats, Mask
+from rootlsq.arrays import Floats, Ints, Mask, Matrices
+from rootlsq.fitter.uncertainty import HELD_EXACTLY, SparseUncertainty, Uncertainty
 from rootlsq.model import linalg
+from rootlsq.model.linalg import REPEATED as REPEATED  # noqa: PLC0414
 from rootlsq.model.linalg import Cholesky
 
-# A constraint within about 1e-5 radians of the span of the others repeats them.
-REPEATED = 1e-10
 # An unknown whose variance is this many times that with all others fixed is not determined.
 INSEPARABLE = 1e12
 # An unknown is idle if its whole size moves the fit by less than this, in sigma. That is far below rounding,
 # and far above what is left of a term whose factor, or the root of it, rests a hair from 0.
 NO_EFFECT = 1e-30
+MOST_PASSES = 300  # along a chain of constraints, which cost as much as a step each if the chain is long
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,10 @@ class Step:
 
 @dataclass(frozen=True)
 class System:
-    normal: Floats  # N = J.T V^-1 J
+    normal: Matrices  # N = J.T V^-1 J
     gradient: Floats  # g = J.T V^-1 (y - expected)
     chi2: Floats
-    borders: Floats  # C, each row in units of its constraint's error
+    borders: Matrices  # C, each row in units of its constraint's error
     violations: Floats  # c, likewise
     constraint_errors: Floats
     precision: Floats  # a rough inverse variance for each unknown
@@ -45,7 +47,7 @@ class System:
     def of(cls, gram: Floats, constraints: Floats, x: Floats, sizes: Floats) -> "System":
         """From A.T V^-1 A and from the constraints' A, where A is the Jacobian with the residual as last column."""
         normal = gram[:-1, :-1]
-        precision, errors = _scales(linalg.diagonal(normal), constraints[:, :-1], x[: len(normal)])
+        precision, errors = rough_scales(linalg.diagonal(normal), constraints[:, :-1] ** 2, x[: len(normal)])
         scaled = constraints / errors[:, None]
         if (idle := linalg.diagonal(normal) * sizes**2 < NO_EFFECT**2).any():
             idle &= (abs(scaled[:, :-1]) * sizes < NO_EFFECT).all(axis=0)
@@ -82,7 +84,8 @@ class System:
             return self.step(damping, share)
         frozen = held = at_lower & at_upper
         outward = at_upper.astype(float) - at_lower
-        for attempt in range(4 + 2 * len(held)):
+        fewest, chances = len(held) + 1, np.zeros(held.shape[1], int)
+        for _ in range(4 + 2 * len(held)):
             step = self.step(damping, share, held)
             unmet = linalg.apply(self.borders, step.shift) + share * self.violations
             # A constraint that the held unknowns block pulls harder than the data.
@@ -92,12 +95,47 @@ class System:
             wrong &= ~frozen
             if not wrong.any():
                 break
-            # Changing all at once is quick but can cycle; changing the first alone cannot.
-            held = held ^ (wrong if attempt < 3 else wrong & (wrong.cumsum(axis=0) == 1))
+            # Changing all at once is quick but can cycle, so it must make progress. Changing the first alone cannot.
+            number = wrong.sum(axis=0)
+            fewest, chances = np.minimum(fewest, number), np.where(number < fewest, 3, chances - 1)
+            held = held ^ (wrong & ((chances > 0) | (wrong.cumsum(axis=0) == 1)))
         return step
 
+    def errors(self) -> tuple[Floats, Mask, Mask]:
+        """Those of the unknowns, which constraints repeat others, and which fits are not determined."""
+        root, repeated, undetermined = self.covariance_root()
+        return np.sqrt(np.einsum("ijb,ijb->jb", root, root)), repeated, undetermined
+
+    def variances(self, slopes: Floats) -> Floats:
+        """Of the quantities with these derivatives, (quantities, unknowns, batch)."""
+        return np.asarray((np.einsum("kjb,ijb->kib", slopes, self.covariance_root()[0]) ** 2).sum(axis=1))
+
+    def uncertainty(self) -> Uncertainty | SparseUncertainty:
+        """Of a batch of one."""
+        root, repeated, _ = self.covariance_root()
+        return Uncertainty(root[..., 0], repeated[:, 0], self._by_constraints)
+
+    def _by_constraints(self, slopes: Floats) -> Floats:
+        factor, borders = self._factorised(None, None)
+        across = factor.whiten(linalg.transpose(borders))
+        schur = Cholesky(linalg.gram(across), REPEATED)
+        missing = linalg.product(linalg.transpose(across), factor.whiten(slopes.T[..., None]))
+        return schur.unwhiten(schur.whiten(missing))[..., 0].T
+
+    def inseparable(self, among: Mask) -> tuple[int, Ints]:
+        """In how many directions these unknowns of one fit can move unseen, and those that do, weightiest first."""
+        rows = np.flatnonzero(among)
+        scales = np.sqrt(self.precision[rows, 0])
+        borders = self.borders[:, rows, 0] / scales
+        borders = np.nan_to_num(borders / np.linalg.norm(borders, axis=1, keepdims=True))
+        matrix = self.normal[np.ix_(rows, rows)][..., 0] / scales / scales[:, None] + borders.T @ borders
+        below = len(matrix) / INSEPARABLE
+        if not np.isfinite(matrix).all() or not len(moving := linalg.negative_direction(matrix, below)):
+            return 0, rows[:0]
+        return int((np.linalg.eigvalsh(matrix) < below).sum()), rows[moving]
+
     def covariance_root(self) -> tuple[Floats, Mask, Mask]:
-        """R with covariance = R.T R, which constraints repeat others, and which fits are not determined."""
+        """R with covariance = R.T R, and the two masks of `errors`."""
         factor, borders = self._factorised(None, None)
         size, _, batch = self.normal.shape
         root = factor.whiten(np.broadcast_to(np.eye(size)[..., None], (size, size, batch)))
@@ -109,7 +147,7 @@ class System:
             basis = schur.whiten(across)
             for _ in range(2):  # the second projection removes what rounding left of the first
                 root = root - linalg.product(linalg.transpose(basis), linalg.product(basis, root))
-            root *= np.einsum("ijb,ijb->jb", root, root) * self.precision > 1e-22 * inflation
+            root *= np.einsum("ijb,ijb->jb", root, root) * self.precision > HELD_EXACTLY * inflation
         return root, schur.dependent, undetermined
 
     def _factorised(self, damping: Floats | None, held: Mask | None) -> tuple[Cholesky, Floats]:
@@ -124,18 +162,18 @@ class System:
         return Cholesky(matrix), borders
 
 
-def _scales(precision: Floats, borders: Floats, x: Floats) -> tuple[Floats, Floats]:
+def rough_scales(precision: Floats, squares: Matrices, x: Floats) -> tuple[Floats, Floats]:
     """Rough precisions of the unknowns and errors of the constraints, so that no choice of units matters.
 
     An unknown that no observable depends on takes its scale through the constraints, or else from its value.
+    `squares` are those of the constraints' derivatives.
     """
-    squares = borders**2
-    while True:
+    for passes in count():
         variances = linalg.apply(squares, np.where(precision > 0, 1 / precision, 0))
         if not (unscaled := precision == 0).any():
             break
         passed_on = linalg.apply(linalg.transpose(squares), np.where(variances > 0, 1 / variances, 0))
-        if not (passed_on[unscaled] > 0).any():
+        if passes >= MOST_PASSES or not (passed_on[unscaled] > 0).any():
             passed_on = np.where(abs(x) > 1e-90, 1 / x**2, 1.0)
             if not (passed_on[unscaled] > 0).any():
                 break

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.formula.graph import Graph, Node
 from rootlsq.model import linalg
+from rootlsq.model.operators import cross
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,16 @@ class Covariance:
             matrix[rows, columns] += values
             matrix[columns, rows] += values
         return matrix
+
+    def sparse(self, fit: int, filler: Floats | None = None) -> tuple[Sparse, Sparse]:
+        """For one data set, all of V but its columns, and those. The columns of a `filler` join the first."""
+        places = [(np.arange(len(self.diagonal)),) * 2 + (self.diagonal,), *self.pairs]
+        places += [(columns, rows, values) for rows, columns, values in self.pairs]
+        rows, columns = (np.concatenate([place[k] for place in places]) for k in (0, 1))
+        own = csr_array((np.concatenate([place[2][:, fit] for place in places]), (rows, columns)))
+        if filler is not None and filler.size:
+            own = own + cross(*(csr_array(filler.T),) * 2)
+        return own, csr_array(self.columns[..., fit])
 
     def variances(self) -> Floats:
         return np.asarray(self.diagonal + (self.columns**2).sum(axis=1))

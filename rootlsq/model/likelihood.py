@@ -67,6 +67,8 @@ def likelihood_of(model: Model, x: Floats, sides: Floats) -> Statistic:
 
     kept, written = _sorted_terms(model, altered | (own.minus != own.plus))
     count = sum(term.nuisances for term in written)
+    if not (count or own.poisson.any() or model.unknowns_in(model.causes[i] for i in {*own.minus, *own.plus})):
+        return replace(chi2_of(model, renewed=True), name="likelihood")  # V is constant, so the two are the same
     moved = _renumbered(model, count)
     thetas = [model.graph.node(Variable(model.unknowns + index)) for index in range(count)]
     causes, design = _shifted(model, [moved[node] for node in model.causes], written, thetas)

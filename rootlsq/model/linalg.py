@@ -1,17 +1,33 @@
 """Linear algebra on batches of matrices, shaped (rows, columns, batch).
 
 Many small matrices are looped over by column, so that each NumPy call runs along the batch. Few or
-large ones go to BLAS and LAPACK. A batch of one broadcasts.
+large ones go to BLAS and LAPACK. A batch of one broadcasts. `apply` and `transpose` also take a batch of the
+sparse matrices of `operators`.
 """
+
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from rootlsq.arrays import Floats, Ints, Mask, Sparse
+from rootlsq.arrays import Floats, Ints, Mask, Matrices, Sparse
 
 # A pivot below this fraction of its diagonal element marks a row that depends on earlier ones.
 SINGULAR = 1e-13
+# A constraint within about 1e-5 radians of the span of the others repeats them.
+REPEATED = 1e-10
+NUMBERS_AT_ONCE = 2**21  # in a dense block of a large problem: 16 MB
+LOOPED = 64  # rows, beyond which a singular matrix is halved, so that BLAS does most of the work
+
+_Items = TypeVar("_Items", Sequence[str], Ints)
+
+
+def parts(items: _Items, length: int) -> Iterator[_Items]:
+    """A few at a time, where each needs a dense vector of that length."""
+    count = max(NUMBERS_AT_ONCE // max(length, 1), 1)
+    return (items[first : first + count] for first in range(0, len(items), count))
 
 
 def diagonal(matrix: Floats) -> Floats:
@@ -25,8 +41,10 @@ def dot(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.einsum("ib,ib->b", left, right))
 
 
-def apply(matrix: Floats, vector: Floats) -> Floats:
+def apply(matrix: Matrices, vector: Floats) -> Floats:
     """matrix @ vector."""
+    if matrix.ndim == 1:
+        return np.column_stack([one @ column for one, column in zip(matrix, vector.T, strict=True)])
     return np.asarray(np.einsum("ijb,jb->ib", matrix, vector))
 
 
@@ -37,8 +55,8 @@ def product(left: Floats, right: Floats) -> Floats:
     return _batch_last(_batch_first(left) @ _batch_first(right))
 
 
-def transpose(matrix: Floats) -> Floats:
-    return matrix.transpose(1, 0, 2)
+def transpose(matrix: Matrices) -> Matrices:
+    return np.fromiter((one.T for one in matrix), object) if matrix.ndim == 1 else matrix.transpose(1, 0, 2)
 
 
 def padded(matrix: Sparse, rows: int, columns: int) -> Sparse:
@@ -74,7 +92,7 @@ class Cholesky:
         floor = singular * abs(diagonal(matrix) if reference is None else reference)
         self._by_lapack = size > 0 and (size > 24 or batch < size)
         factor = _lapack_factor(matrix, floor) if self._by_lapack else None
-        self._factor = _looped_factor(matrix, floor) if factor is None else factor
+        self._factor = _marking_factor(matrix, floor) if factor is None else factor
         self.dependent: Mask = np.isinf(diagonal(self._factor))
         self.regular: Mask = ~np.asarray(self.dependent.any(axis=0))
 
@@ -116,6 +134,17 @@ class Cholesky:
         return _batch_last(np.stack([solve(self._factor[..., b], right[..., b]) for b in range(batch)]))
 
 
+def _marking_factor(matrix: Floats, floor: Floats) -> Floats:
+    if len(matrix) <= LOOPED:
+        return _looped_factor(matrix, floor)
+    half, factor = len(matrix) // 2, np.zeros(matrix.shape)
+    first = Cholesky(matrix[:half, :half], 1.0, floor[:half])
+    across = first.whiten(matrix[:half, half:])
+    last = Cholesky(matrix[half:, half:] - gram(across), 1.0, floor[half:])
+    factor[:half, :half], factor[half:, :half], factor[half:, half:] = first._factor, transpose(across), last._factor
+    return factor
+
+
 def _looped_factor(matrix: Floats, floor: Floats) -> Floats:
     factor = np.zeros(matrix.shape)
     for j in range(len(matrix)):
@@ -147,5 +176,10 @@ def negative_direction(matrix: Floats, below: float) -> Ints:
     if lapack.dpotrf(matrix - below * np.eye(len(matrix)))[1] == 0:
         return np.zeros(0, int)
     eigenvalues, vectors = np.linalg.eigh(matrix)
-    weights = np.linalg.norm(vectors[:, eigenvalues < below], axis=1)
+    return weightiest(vectors[:, eigenvalues < below])
+
+
+def weightiest(directions: Floats) -> Ints:
+    """The rows that have a part in these orthonormal columns, by its size."""
+    weights = np.linalg.norm(directions, axis=1)
     return np.argsort(-weights.round(6), kind="stable")[: np.count_nonzero(weights > 0.01 * weights.max())]

@@ -21,11 +21,14 @@ from rootlsq.formula.quadrature import COARSEST, Fineness, WeightedSum
 from rootlsq.formula.vector_function import VectorFunction
 from rootlsq.model.covariance import Covariance, Exact, Point, Term
 from rootlsq.model.own_errors import OwnErrors
-from rootlsq.model.weights import Layout
+from rootlsq.model.sparse_weights import SparseWeights
+from rootlsq.model.weights import Layout, Weights
 from rootlsq.results.record import Display
 
 HAIR = 1e-100
 MUCH_WORK = 100_000  # numbers for one data set, past which integrals are long enough arrays without a large batch
+# With more unknowns, and a smaller share of derivatives that are not 0, sparse algebra is the quicker.
+MOST_DENSE, SPARSE_SHARE = 300, 0.1
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,19 @@ class Model:
         with np.errstate(all="ignore"):
             return Layout(self.covariance(self.point(x), np.zeros((len(self.own_errors.asymmetric), 1))))
 
+    def weights(self, covariance: Covariance) -> Weights | SparseWeights:
+        if self.is_sparse or self.layout.sparse:
+            return SparseWeights(covariance, self.exact.filler)
+        return Weights(covariance, self.layout, self.exact.filler)
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether its linear problem is kept sparse. A full V would fill that."""
+        if self.unknowns <= MOST_DENSE or self.layout.dense:
+            return False
+        functions = (self.expected, self.constraints)
+        return bool(np.average([f.density for f in functions], weights=list(map(len, functions))) < SPARSE_SHARE)
+
     @cached_property
     def _causes(self) -> Program:
         return Program(self.graph, self.causes, self.panels)
@@ -167,11 +183,15 @@ class Model:
     def quantity(self, name: str) -> Node:
         """The node of a parameter or a definition."""
         if name in self.parameters:
-            return self.graph.node(Variable(self.variables.index(name)))
+            return self.graph.node(Variable(self._rows[name]))
         if name not in self.definitions:
             known = [*self.parameters, *self.definitions]
             raise InputError(f"'{name}' is no parameter or definition. {suggestion(name, known)}")
         return self.definitions[name]
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in reversed(list(enumerate(self.variables)))}
 
     def pinned(self, names: Sequence[str]) -> "Model":
         """The model with one more constraint for each quantity: it equals a new last row of x."""
@@ -202,8 +222,8 @@ class Model:
     @cached_property
     def is_linear(self) -> bool:
         """Whether the predictions and the constraints are, so that there is one minimum."""
-        gradients = self.graph.gradients([*self.causes, *self.conditions.values()], range(self.unknowns))
-        return not self.unknowns_in(slope for gradient in gradients for slope in gradient.values())
+        others = self.function([self.causes[i] for i in np.setdiff1d(range(len(self.causes)), self.design.indices)])
+        return not any(self.unknowns_in(function.derivatives) for function in (self.expected, self.constraints, others))
 
     def unknowns_in(self, nodes: Iterable[Node]) -> list[int]:
         operations = (self.graph.nodes[node][0] for node in self.graph.needed(nodes))
@@ -224,3 +244,11 @@ class Model:
         size = min(max(2**19 // (numbers + 8 + max(self.work - MUCH_WORK, 0) // 64), 1), most)
         # An odd number of cache lines: with a power of two, the rows of an array evict each other.
         return size if size < 8 else size - (size - 8) % 16
+
+    @cached_property
+    def group_size(self) -> int:
+        """How many fits take a step at once. Sparse ones share only the formulas, and memory sets the limit."""
+        if not self.is_sparse:
+            return self.batch_size
+        numbers = len(self.measured) * (1 + sum(term.width for term in self.systematics)) + 10 * self.work
+        return max(2**23 // numbers, 1)

@@ -11,6 +11,7 @@ from rootlsq.model.covariance import Covariance
 
 # Sources this much larger, in variance, than the own errors are added into V, as taking them out loses digits.
 DOMINANT = 1e8
+MOST_CORE = 300  # a larger core is likely to be sparse itself, and is left to `SparseWeights`
 
 
 class Layout:
@@ -23,6 +24,7 @@ class Layout:
         size = len(covariance.diagonal)
         # With this many pairs there is no structure to gain by, and its tables would be larger than V.
         self.dense = size > 100 and sum(len(rows) for rows, *_ in covariance.pairs) > size**2 / 8
+        self.sparse = False
         if self.dense:
             self.core = np.arange(size)
             return
@@ -37,6 +39,9 @@ class Layout:
                 in_core[links.indices[links.indptr[row] : links.indptr[row + 1]]] = True
                 in_core[row] = False
         self.core = np.flatnonzero(in_core)
+        self.sparse = len(self.core) > MOST_CORE
+        if self.sparse:
+            return
         core, position = len(self.core), np.cumsum(in_core) - 1
         inside, across = in_core[rows] & in_core[columns], in_core[rows] & ~in_core[columns]
         self.corner = _summing(

@@ -10,6 +10,7 @@ from scipy import sparse
 from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError
 from rootlsq.pyroot import vector_and_matrix
+from rootlsq.results.bordered import Bordered
 from rootlsq.results.curves import Curve
 from rootlsq.results.estimates import (
     BACKGROUNDS,
@@ -65,7 +66,7 @@ class FitResult(Result):
     warnings: tuple[str, ...]
     # V_eta is kept as these factors, as it can be far larger than they are.
     _unknowns: tuple[str, ...]  # the parameters, then each eta that has no formula
-    _covariance: Floats
+    _covariance: Floats  # of the parameters alone if there is `_bordered`
     _jacobian: Sparse  # of the fitted observables by the unknowns
     checksums: Mapping[str, str] = field(default_factory=dict)
     version: str = __version__
@@ -77,6 +78,7 @@ class FitResult(Result):
     variant: str = ""  # how the analysis differs from its file, as "without KK"
     composition: Mapping[str, Composition] = field(default_factory=dict)  # by yield, if there are backgrounds
     _presentation: Presentation = field(default_factory=Presentation)
+    _bordered: Bordered | None = None
 
     @property
     def converged(self) -> bool:
@@ -108,11 +110,16 @@ class FitResult(Result):
     @property
     def fitted_covariance(self) -> Floats:
         """V_eta."""
+        if self._bordered:
+            return np.asarray(self._jacobian @ self._bordered.covariance_times(self._jacobian.T.toarray()))
         return np.asarray(self._jacobian @ (self._jacobian @ self._covariance).T)
 
     @property
     def cross_covariance(self) -> Floats:
         """cov(eta, m): a row for each observable and a column for each parameter."""
+        if self._bordered:
+            parameters = np.eye(len(self._unknowns), len(self.parameters))
+            return np.asarray(self._jacobian @ self._bordered.covariance_times(parameters))
         return np.asarray(self._jacobian @ self._covariance[:, : len(self.parameters)])
 
     def to_root(self) -> tuple[Any, Any]:
@@ -195,6 +202,7 @@ class FitResult(Result):
             "corrected_yields": plain(self.corrected_yields),
             "unknowns": self._unknowns,
             "covariance": plain(self._covariance),
+            **({"bordered": plain(self._bordered)} if self._bordered else {}),
             "jacobian": plain({"observable": jacobian.row, "unknown": jacobian.col, "value": jacobian.data}),
             "checksums": plain(self.checksums),
             "version": self.version,
@@ -243,6 +251,7 @@ def _flattened(content: dict[str, Any]) -> dict[str, Any]:
     return content | {
         "_presentation": content.get("presentation", {}),
         "_unknowns": content["unknowns"],
-        "_covariance": np.reshape(content["covariance"], (size, size)),
+        "_covariance": np.reshape(content["covariance"], (len(content["covariance"]),) * 2),
+        "_bordered": content.get("bordered"),
         "_jacobian": sparse.csr_array((entries["value"], places), shape=(len(content["observables"]), size)),
     }

@@ -32,9 +32,8 @@ def derived(model: Model, y: Floats, truth: Floats, solution: Solution) -> tuple
         some = taken(solution, index)
         here = Linearisation(model, y[:, index], some.x, lambda _, sides=some.sides: sides)  # type: ignore[misc]
         here.curve(some.curved, some.multipliers)
-        root = here.for_errors(np.ones(len(index), bool))[0].covariance_root()[0]
         table = np.concatenate([definitions.expand(some.x), model.expected.expand(some.x)[rows]])
-        variances = (np.einsum("kjb,ijb->kib", table[:, :-1], root) ** 2).sum(axis=1)
+        variances = here.for_errors(np.ones(len(index), bool))[0].variances(table[:, :-1])
         before, fitted = here.covariance.variances()[rows], slice(len(definitions), None)
         gained = np.where(before - variances[fitted] > UNMOVED * before, before - variances[fitted], 0)
         residuals = y[rows][:, index] - table[fitted, -1]

@@ -9,8 +9,6 @@ from scipy import special
 from rootlsq.arrays import Floats
 from rootlsq.errors import ConvergenceError, InputError, listing
 from rootlsq.fitter.linearisation import Linearisation
-from rootlsq.fitter.system import INSEPARABLE
-from rootlsq.model import linalg
 from rootlsq.results.significance import Significance
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
@@ -112,27 +110,19 @@ def _lost(profile: Profile, x: Floats, targets: Floats) -> tuple[int, tuple[str,
     faded = system.idle[:, 0] & loose
     if not exactly:
         before = profile.landscape.minimum(0).here.linear.precision[:, 0]
-        faded |= (
-            loose
-            & (system.precision[:, 0] < FADED * before)
-            & (abs(system.borders[-len(targets) :, :, 0]) == 0).all(axis=0)
-        )
-    rest = np.flatnonzero(loose & ~faded)
-    borders = system.borders[:, rest, 0] / np.sqrt(system.precision[rest, 0])
-    borders = np.nan_to_num(borders / np.linalg.norm(borders, axis=1, keepdims=True))
-    scales = np.sqrt(system.precision[rest, 0])
-    matrix = system.normal[np.ix_(rest, rest)][..., 0] / scales / scales[:, None] + borders.T @ borders
-    below = len(matrix) / INSEPARABLE
-    flat = int((np.linalg.eigvalsh(matrix) < below).sum())
-    rows = [*np.flatnonzero(faded), *(rest[linalg.negative_direction(matrix, below)] if flat else ())]
+        pinning = np.diff(model.constraints.jacobian(x)[-len(targets) :].tocsc().indptr) > 0
+        faded |= loose & (system.precision[:, 0] < FADED * before) & ~pinning
+    flat, moving = system.inseparable(loose & ~faded)
+    rows = [*np.flatnonzero(faded), *moving]
     return int(faded.sum()) + flat, tuple(model.variables[row] for row in sorted(rows))
 
 
 def _tip(profile: Profile, x: Floats, row: int) -> int:
     """The further directions that a definition holds at its limit, as x^2 + y^2 = 0 holds both."""
     root, points = profile.landscape.minimum(0).root, np.repeat(x, 32, axis=1)
-    points[: len(root)] += TIP * root.T @ np.random.default_rng(0).standard_normal((len(root), 32))
-    points[: len(root)] = np.clip(points[: len(root)], *profile.model.bounds)
+    unknowns = points[: root.shape[1]]
+    unknowns += TIP * (root.T @ np.random.default_rng(0).standard_normal((root.shape[0], 32)))
+    np.clip(unknowns, *profile.model.bounds, out=unknowns)
     slopes = root @ profile.quantities.expand(points)[row, :-1]
     sizes = np.linalg.svd(np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0)), compute_uv=False)
     return max(int((sizes > 5 * TIP * sizes[0]).sum()) - 1, 0)

@@ -22,7 +22,7 @@ def usual_starts(model: Model) -> int:
     """None for a linear problem, which has one minimum, nor for one so large that a few would take long."""
     rows, unknowns = len(model.measured) + len(model.conditions), model.unknowns
     dense = (rows + unknowns) * unknowns**2 + len(model.layout.core) ** 3 / 3
-    cost = dense + 100 * rows * (unknowns + sum(term.width for term in model.systematics)) + 20 * model.work
+    cost = dense + 100 * rows * (unknowns + sum(term.width for term in model.systematics)) + 8 * model.work
     starts = int(min(BUDGET / max(cost, 1), USUAL + PER_PARAMETER * (len(model.free) or unknowns), MOST))
     return 0 if starts < FEWEST or model.is_linear else starts
 

@@ -32,9 +32,13 @@ def with_solutions(result: FitResult, minima: Minima, number: int | None) -> Fit
     reported, names = chosen(minima, number), [*result.parameters, *result.definitions]
     solutions = []
     for minimum in listed(minima):
-        with np.errstate(all="ignore"):
-            values, rows = minimum.propagate(names)
-        columns = (dict(zip(names, c.tolist(), strict=True)) for c in (values, np.linalg.norm(rows, axis=1)))
+        if minimum is reported:
+            table = np.array([(e.value, e.error) for e in (*result.parameters.values(), *result.definitions.values())])
+        else:
+            with np.errstate(all="ignore"):
+                values, rows = minimum.propagate(names)
+            table = np.column_stack([values, np.linalg.norm(rows, axis=1)])
+        columns = (dict(zip(names, column, strict=True)) for column in table.reshape(-1, 2).T.tolist())
         solutions.append(Solution(minimum.chi2, next(columns), next(columns), minimum is reported))
     warnings = [
         *_rivals(solutions, told=number is not None),

@@ -99,8 +99,8 @@ class Term(Protocol):
 
     def add_to(self, covariance: Covariance, point: Point) -> None: ...
 
-    def draw(self, random: np.random.Generator, point: Point) -> Floats:
-        """The shift of each expected value in each toy."""
+    def draw(self, random: np.random.Generator, point: Point, toys: int) -> Floats:
+        """The shift of each expected value in each toy. A point of one column serves them all."""
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         """The variance that it gives to each row of gain @ y, by entry of the error budget."""

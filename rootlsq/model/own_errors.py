@@ -44,10 +44,16 @@ class OwnErrors:
         return np.clip(sides, 0, 1)
 
     def variances(self, point: Point, sides: Floats) -> Floats:
-        errors = abs(point.causes[self.minus])
-        rows = self.asymmetric
-        errors[rows] += sides * (abs(point.causes[self.plus[rows]]) - errors[rows])
-        return np.where(self.poisson[:, None], point.expected + self.offsets[:, None], errors**2)
+        """The point, or its causes alone, may have one column that serves the whole batch."""
+        given, rows, causes = ~self.poisson, self.asymmetric, point.causes
+        variances = point.expected + self.offsets[:, None]
+        if len(rows) and variances.shape[1] < sides.shape[1]:
+            variances = variances.repeat(sides.shape[1], axis=1)
+        variances[given] = causes[self.minus[given]] ** 2
+        if len(rows):
+            minus, plus = abs(causes[self.minus[rows]]), abs(causes[self.plus[rows]])
+            variances[rows] = np.where(given[rows, None], (minus + sides * (plus - minus)) ** 2, variances[rows])
+        return variances
 
     def classes(self, variances: Floats) -> Floats:
         """The variance of each exclusive class, which for a Poisson class is its expected count."""
@@ -92,19 +98,24 @@ class OwnErrors:
         if len(group):
             normal[group] = linalg.apply(self._correlating(point), normal[group])
         sides = (normal[self.asymmetric] > 0).astype(float)
-        possible = self.classes(self.variances(point, sides)) >= -1e-9 * (1 + abs(point.expected))
+        classes = at_truth = self.classes(self.variances(point, sides))
+        if self.poisson.any():
+            classes = self.classes(self.variances(Point(point.causes, shifted), sides))
         # A systematic shift may still take a small class below zero, which leaves it empty.
-        classes = np.fmax(self.classes(self.variances(Point(point.causes, shifted), sides)), 0)
-        deviations = -normal * np.sqrt(classes)
-        counted = self.poisson & (classes < 1e15).all(axis=1)  # NumPy's Poisson ends soon after
-        counted[group] = False
-        deviations[counted] = random.poisson(classes[counted]) - classes[counted]
+        classes = classes if classes.min() >= 0 else np.fmax(classes, 0)
+        counted = self.poisson & ~self.correlated & (classes.max(axis=1) < 1e15)  # NumPy's Poisson ends soon after
+        deviations, means = np.empty_like(shifted), classes[counted]
+        deviations[~counted] = normal[~counted] * -np.sqrt(classes[~counted])
+        deviations[counted] = random.poisson(means) - means
         if self.contains.nnz:
             deviations += self.contains @ deviations
+        if self.contains.nnz and len(group):
             deviations[group] = -normal[group] * np.sqrt((self._overlap[3] @ classes)[group])
-        observed = shifted + deviations
+        observed = np.add(shifted, deviations, out=deviations)
         observed[counted] = np.maximum(observed[counted], -self.offsets[counted, None])
-        return np.where(possible, observed, np.nan)
+        if not at_truth.min() >= 0:
+            return np.where(at_truth >= -1e-9 * (1 + abs(point.expected)), observed, np.nan)
+        return observed
 
     def _correlating(self, point: Point) -> Floats:
         """What turns independent normals into those of the correlated group."""

@@ -55,10 +55,10 @@ class ElementErrors:
     def add_to(self, covariance: Covariance, point: Point) -> None:
         covariance.diagonal += self._squares @ point.causes**2
 
-    def draw(self, random: np.random.Generator, point: Point) -> Floats:
-        errors = self.errors
-        changes = point.causes[errors.indices] * random.standard_normal((errors.nnz, point.causes.shape[1]))
-        return np.asarray(sparse.csr_array((errors.data, np.arange(errors.nnz), errors.indptr)) @ changes)
+    def draw(self, random: np.random.Generator, point: Point, toys: int) -> Floats:
+        changes = random.standard_normal((self.errors.nnz, toys))
+        changes *= point.causes[self.errors.indices]
+        return np.asarray(self._summing @ changes)
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         return [(EFFICIENCY, gain**2 @ (self._squares @ point.causes[:, 0] ** 2))]
@@ -94,6 +94,12 @@ class ElementErrors:
     def _squares(self) -> Sparse:
         return self.errors.power(2)
 
+    @cached_property
+    def _summing(self) -> Sparse:
+        """The errors with a column for each element."""
+        errors = self.errors
+        return sparse.csr_array((errors.data, np.arange(errors.nnz), errors.indptr), (errors.shape[0], errors.nnz))
+
 
 @dataclass(frozen=True)
 class Sources:
@@ -115,9 +121,9 @@ class Sources:
     def add_to(self, covariance: Covariance, point: Point) -> None:
         covariance.add_columns(self.shifts(point))
 
-    def draw(self, random: np.random.Generator, point: Point) -> Floats:
-        shifts = self.shifts(point)
-        return np.asarray(np.einsum("ikb,kb->ib", shifts, random.standard_normal(shifts.shape[1:])))
+    def draw(self, random: np.random.Generator, point: Point, toys: int) -> Floats:
+        shifts, normal = self.shifts(point), random.standard_normal((self.width, toys))
+        return shifts[..., 0] @ normal if shifts.shape[2] == 1 else linalg.apply(shifts, normal)
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:
         return list(zip(self.names, (gain @ self.shifts(point)[..., 0]).T ** 2, strict=True))
@@ -163,10 +169,9 @@ class PartlyCorrelated:
         i, j = self._pairs
         covariance.pairs.append((self.rows[i], self.rows[j], self.correlation[i, j, None] * shifts[i] * shifts[j]))
 
-    def draw(self, random: np.random.Generator, point: Point) -> Floats:
-        shifts = self.linear @ point.causes
-        result = np.zeros_like(point.expected)
-        result[self.rows] = shifts * (self._factor @ random.standard_normal(shifts.shape))
+    def draw(self, random: np.random.Generator, point: Point, toys: int) -> Floats:
+        shifts, result = self.linear @ point.causes, np.zeros((len(point.expected), toys))
+        result[self.rows] = shifts * (self._factor @ random.standard_normal((len(shifts), toys)))
         return result
 
     def budget(self, gain: Floats, point: Point) -> list[tuple[str, Floats]]:

@@ -13,15 +13,21 @@ from rootlsq.studies.toys import Columns, RunInfo, ToyStudy
 
 
 def run_in_memory(study: ToyStudy, info: RunInfo, workers: int | None, executor: Any) -> tuple[ToySummary, Columns]:
-    chunks, done, tally = list(study.chunks(info.first, info.stop)), {}, Tally(info)
+    chunks, tally = list(study.chunks(info.first, info.stop)), Tally(info)
+    columns: Columns = {}
+
+    def part(chunk: range) -> Columns:
+        return {name: column[chunk.start - info.first : chunk.stop - info.first] for name, column in columns.items()}
+
     with (
         progress("Toys", info.stop - info.first) as advance,
         closing(completed(study, chunks, workers, executor)) as outcomes,
     ):
-        for chunk, columns in outcomes:
-            done[chunk] = columns
+        for chunk, outcome in outcomes:
+            columns = columns or {name: np.empty(info.stop - info.first, new.dtype) for name, new in outcome.items()}
+            for name, column in part(chunk).items():
+                column[:] = outcome[name]
             advance(len(chunk))
-    for chunk in chunks:
-        tally.add(done[chunk])
-    columns = {name: np.concatenate([done[chunk].pop(name) for chunk in chunks]) for name in list(done[chunks[0]])}
+    for chunk in chunks:  # in their order, which fixes the rounding of the sums
+        tally.add(part(chunk))
     return tally.summary(), columns

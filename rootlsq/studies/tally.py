@@ -16,19 +16,25 @@ TIE = 1e-3  # a toy's chi2 is known to about this, and counts can repeat the dat
 
 
 class _Sample:
-    """The moments and the histogram of the finite values that it has been given."""
+    """The moments and the histogram of the finite values that it has been given. The edges are evenly spaced."""
 
     def __init__(self, edges: Floats) -> None:
         self.edges, self.counts = edges, np.zeros(len(edges) - 1, int)
         self.entries, self.within_one, self.sum, self.squares = 0, 0, 0.0, 0.0
 
     def add(self, values: Floats) -> None:
-        values = values[np.isfinite(values)]
+        if not (finite := np.isfinite(values)).all():
+            values = values[finite]
         self.entries += len(values)
         self.within_one += int(np.count_nonzero(abs(values) < 1))
         self.sum += float(values.sum())
         self.squares += float(np.square(values).sum())
-        self.counts += np.histogram(values, len(self.counts), (self.edges[0], self.edges[-1]))[0]
+        # Three times as fast as np.histogram. What lies outside falls into as many bins again on each side.
+        low, high, bins = self.edges[0], self.edges[-1], len(self.counts)
+        places = (np.clip(values, 2 * low - high, 2 * high - low) - low) * (bins / (high - low)) + bins
+        counts = np.bincount(places.astype(np.intp), minlength=2 * bins)[: 2 * bins]
+        counts[-1] += np.count_nonzero(values <= high) - counts.sum()  # the last edge, and what rounds to it
+        self.counts += counts[bins:]
 
     def per_entry(self, total: float) -> float:
         return total / self.entries if self.entries else math.nan

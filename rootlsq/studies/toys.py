@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
+from rootlsq.fitter.diagnosis import undetermined_beside, unusable_start
 from rootlsq.fitter.iteration import Status
 from rootlsq.fitter.minimum import minimise, p_value
 from rootlsq.fitter.recorded.fits import ManyFits
@@ -22,7 +23,7 @@ from rootlsq.model.model import Model
 from rootlsq.model.periods import turned_towards
 from rootlsq.results.record import Display
 from rootlsq.studies.derived_pulls import derived, derived_displays
-from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, smeared_truth, stream
+from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, simulated, smeared_truth, stream
 from rootlsq.studies.truths import Truth
 from rootlsq.version import __version__
 
@@ -79,11 +80,10 @@ class ToyStudy:
         if impossible := [name for name, y in zip(model.observables, example, strict=True) if np.isnan(y)]:
             raise InputError(f"the parameters' truth expects a negative count for {listing(impossible)}")
         model, _ = refined(model, smeared_truth(model, truth, stream(seed, 0))[:, :32])
-        minimum = minimise(model.varied(measured=model.expected(truth)[:, 0]), truth)
         return cls(
             model,
             truth,
-            minimum.gain(minimum.root.T),
+            _shared_gain(model, truth),
             seed,
             (*warnings, *chosen.warnings()),
             source,
@@ -129,16 +129,12 @@ class ToyStudy:
         """The columns of one of the `chunks`."""
         blocks = self._blocks(toys.start)
         first = blocks.start * self.model.batch_size
-        columns = self._fit(first, *self.generate(blocks))
+        columns = self._fit(first, *simulated(self.model, self.truth, self.seed, blocks))
         return {name: column[toys.start - first : toys.stop - first] for name, column in columns.items()}
 
     def generate(self, blocks: range) -> tuple[Floats, Floats]:
         """The truths and the data."""
-        truths, data = [], []
-        for random in (stream(self.seed, block) for block in blocks):
-            truths.append(smeared_truth(self.model, self.truth, random))
-            data.append(observe(self.model, truths[-1], random))
-        return np.hstack(truths), np.hstack(data)
+        return simulated(self.model, self.truth, self.seed, blocks)[:2]
 
     def _blocks(self, toy: int) -> range:
         """Those in the chunk of a toy. The first chunks are short, so that a short study is quick."""
@@ -147,23 +143,32 @@ class ToyStudy:
         return range(block - block % count, block - block % count + count)
 
     @np.errstate(all="ignore")
-    def _fit(self, first: int, truth: Floats, y: Floats) -> Columns:
-        model, start = self.model, truth.copy()
-        start[model.unknowns :] = model.start[model.unknowns :, None]
+    def _fit(self, first: int, truth: Floats, y: Floats, deviations: Floats) -> Columns:
+        model, start, fixed = self.model, truth, self.model.start[self.model.unknowns :, None]
+        if (truth[model.unknowns :] != fixed).any():  # the fit does not know the truth of a fixed parameter
+            start = np.concatenate([truth[: model.unknowns], fixed.repeat(truth.shape[1], axis=1)])
+            deviations = y - model.expected(start)
         guess = start.copy()
-        guess[: model.unknowns] += self.gain @ (y - model.expected(start))
+        guess[: model.unknowns] += self.gain @ deviations
         solution = self.fits.solve(y, start, guess)
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
-        # A failed toy keeps its truth, but nothing that could pass for a result.
-        blank = np.where(status == Status.CONVERGED, 0, np.nan)
-        solution = replace(solution, x=turned_towards(solution.x, truth, model.periods))
-        chi2, free = solution.chi2 + blank, slice(len(model.free))
-        values, errors, truths = model.snapped(solution.x)[free], solution.errors[free], model.snapped(truth)[free]
+        if model.periods.any():
+            solution = replace(solution, x=turned_towards(solution.x, truth, model.periods))
+        values, truths = (x if model.is_unbounded.all() else model.snapped(x) for x in (solution.x, truth))
+        values, errors, truths, chi2 = (
+            values[: len(model.free)],
+            solution.errors,
+            truths[: len(model.free)],
+            solution.chi2,
+        )
         if self.all_pulls:
             pairs = zip((values, errors, truths), derived(model, y, truth, solution), strict=True)
             values, errors, truths = map(np.concatenate, pairs)
-        values, errors = values + blank, errors + blank
-        pulls = np.where(errors > 0, (values - truths) / errors, np.nan)
+        # A failed toy keeps its truth, but nothing that could pass for a result.
+        failed = np.flatnonzero(status != Status.CONVERGED)
+        values[:, failed] = errors[:, failed] = chi2[failed] = np.nan
+        pulls = (values - truths) / errors
+        pulls[errors == 0] = np.nan
         if model.periods.any():
             values, truths = (turned_towards(x, model.start[:, None], model.periods) for x in (values, truths))
         general = (
@@ -178,6 +183,19 @@ class ToyStudy:
         for branch, *rows in zip(branch_names(self.displays).values(), values, errors, truths, pulls, strict=True):
             columns.update(zip((branch + suffix for suffix in _SUFFIXES), rows, strict=True))
         return columns
+
+
+def _shared_gain(model: Model, truth: Floats) -> Floats:
+    """Where two solutions merge at the truth, the expected data have no errors, though every toy has."""
+    expected = model.varied(measured=model.expected(truth)[:, 0])
+    try:
+        minimum = minimise(expected, truth)
+    except InputError:
+        sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
+        if unusable_start(expected.varied(start=truth[:, 0])) or undetermined_beside(expected, truth, sides):
+            raise
+        return np.zeros((model.unknowns, len(model.measured)))
+    return minimum.gain(minimum.root.T)
 
 
 def plain_branch(name: str) -> str:

@@ -59,7 +59,7 @@ end:
 def is_possible() -> bool:
     """Whether llvmlite is there, and the system lets a process run code that it has made."""
     try:
-        from llvmlite import binding  # type: ignore[import-untyped, unused-ignore]
+        from llvmlite import binding
 
         binding.check_jit_execution()
         binding.initialize_native_target()

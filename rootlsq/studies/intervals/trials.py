@@ -12,7 +12,7 @@ from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.model.likelihood import Statistic
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
-from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, stream
+from rootlsq.studies.generation import BLOCKS_PER_CHUNK, fluctuated, stream
 from rootlsq.studies.intervals.pins import PATIENCE, Pinned, lowest_of
 from rootlsq.studies.intervals.profile import Profile
 
@@ -70,8 +70,9 @@ class _Trials:
     def __call__(self, task: tuple[int, int, int]) -> Ints:
         """One hypothesis' `Counts` in a range of toys."""
         hypothesis, size = self.hypotheses[task[0]], self.model.batch_size
-        truth = self.statistic.narrowed(hypothesis.pinned[:, :1]).repeat(size, axis=1)
-        y = np.hstack([observe(self.model, truth, stream(self.seed, k // size)) for k in range(*task[1:], size)])
+        truth = self.model.point(self.statistic.narrowed(hypothesis.pinned[:, :1]))
+        streams = (stream(self.seed, first // size) for first in range(*task[1:], size))
+        y = np.hstack([fluctuated(self.model, truth, random, size) for random in streams])
         y, weights = _distinct(y[:, : task[2] - task[1]], bool(self.model.own_errors.poisson.all()))
         starts = hypothesis.pinned.shape[1] + hypothesis.free.shape[1]
         step = max(NUMBERS_AT_ONCE // (starts * (len(y) + self.statistic.model.unknowns)), size)

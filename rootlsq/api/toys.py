@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +104,8 @@ def run_toys(
     with located(problem.file):
         study = ToyStudy.of(problem.model, seed, truth, bool(all_pulls), n // parts)
     info = study.info(problem.fingerprint(), n, (part, parts), problem.warnings)
+    if problem.variant:
+        info = replace(info, title=f"{info.title or 'Toy study'}, {problem.variant}")
     workers = None if workers is None else whole("workers", workers, 1)
 
     if output is None:

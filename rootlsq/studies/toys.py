@@ -185,6 +185,7 @@ class ToyStudy:
         return columns
 
 
+@np.errstate(all="ignore")
 def _shared_gain(model: Model, truth: Floats) -> Floats:
     """Where two solutions merge at the truth, the expected data have no errors, though every toy has."""
     expected = model.varied(measured=model.expected(truth)[:, 0])

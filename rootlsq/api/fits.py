@@ -54,5 +54,5 @@ def fit(
         result = replace(result, curves=curves, warnings=(*result.warnings, *warnings))
         if profile_errors:
             with progress("Profile errors", len(result.parameters)) as advance:
-                result = with_profile_errors(result, Landscape.around(minimum, statistic), advance)
+                result = with_profile_errors(result, Landscape.of_one(minimum, statistic), advance)
         return finished(problem, result)

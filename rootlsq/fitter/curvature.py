@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints, Mask
-from rootlsq.fitter.system import INSEPARABLE, REPEATED, System
+from rootlsq.fitter.system import INSEPARABLE, System
 from rootlsq.model import linalg
+from rootlsq.model.linalg import REPEATED
 from rootlsq.model.model import Model
 
 MOST_UNKNOWNS = 300  # beyond these the second derivatives would cost more than the fit

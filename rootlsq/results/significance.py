@@ -21,6 +21,7 @@ class Significance(Result):
     variant: str
     statistic: str
     held: Mapping[str, float]
+    best: Mapping[str, float]  # their values in the free fit
     idle: tuple[str, ...]  # the parameters that then lose their effect
     delta_chi2: float  # not finite if the data are impossible under the hypothesis
     ndf: int
@@ -47,8 +48,11 @@ class Significance(Result):
         ]
         if not math.isfinite(self.delta_chi2):
             facts = ["The data are impossible under this hypothesis"]
+        facts.append(f"The free fit has {', '.join(f'{name} = {value:.6g}' for name, value in self.best.items())}.")
         if self.idle:
-            facts.append(f"With it, the data no longer determine {listing(self.idle)}; ndf counts what is lost.")
+            facts.append(
+                f"Under the hypothesis the data no longer determine {listing(self.idle)}; ndf counts what is lost."
+            )
         if self.toys:
             sides = "one" if self.tails == 1 else "two"
             facts.append(

@@ -18,7 +18,7 @@ MOST_BATCHES = 6  # a thousand times the core's width
 # The likelihood at the end times the whole width, relative to the integral and to 1 - CL: where the tail may
 # be dropped, and from where the limit depends on the cut.
 NEGLIGIBLE, NOTABLE = 1e-4, 0.02
-STEEP = 0.1  # cells over which the likelihood changes by more than this part of its peak are halved
+STEEP, HALVINGS = 0.1, 6  # cells over which the likelihood changes by more than this part of its peak are halved
 FINE = 50  # steps of the integral in each cell
 
 
@@ -32,7 +32,7 @@ def upper_limit(landscape: Landscape, name: str, cl: float, points: int, span: I
     line.along(values)
     if not (span or line.period):
         values = _with_tail(line, values, high, 1 - cl)
-    for _ in range(6):
+    for _ in range(HALVINGS):
         steep = abs(np.diff(_likelihood(line, values))) > STEEP
         values = np.union1d(values, (values[1:] + values[:-1])[steep] / 2)
 
@@ -65,12 +65,11 @@ def _support(line: Line, span: Interval | None) -> Interval:
 
 def _core(line: Line, low: float, high: float, level: float, points: int) -> Floats:
     """The scan's own points, and some more down to the start of the integral."""
-    origin, error = max(line.best, low), float(line.profile.errors[0])
+    error = float(line.profile.errors[0])
     if line.best < low:  # only the flank counts, from its own height
         height = float(np.nan_to_num(line.at(np.array([low]))[0]))
-        end = line.walk(
-            [line.crossing(height + level, low, line.walk([line.reach(height + level, 1, origin, error)])[0])]
-        )[0]
+        (beyond,) = line.walk([line.reach(height + level, 1, low, error)])
+        (end,) = line.walk([line.crossing(height + level, low, beyond)])
         values = np.linspace(low, end if end > low else low + error, points)
         dips = line.axis(height + level, points, None) if line.dips(height + level)[1:] else values[:0]
         values = np.union1d(values, dips[dips > values[-1]])
@@ -84,10 +83,8 @@ def _with_tail(line: Line, values: Floats, high: float, share: float) -> Floats:
     """An error on the efficiency leaves a plateau. If that matters, the end is where it matters least."""
     core = len(values)
     for _ in range(MOST_BATCHES):
-        if (
-            values[-1] >= high
-            or _tail_weights(values, _likelihood(line, values))[core - 1 :].min() < NEGLIGIBLE * share
-        ):
+        least = _tail_weights(values, _likelihood(line, values))[core - 1 :].min()
+        if values[-1] >= high or least < NEGLIGIBLE * share:
             break
         further = values[0] + (values[-1] - values[0]) * TAIL
         if np.isnan(line.at(np.minimum(further, high))).any() and line.seek_limit(1):

@@ -12,7 +12,8 @@ from rootlsq.fitter.health import expects_nothing
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.likelihood import Statistic, chi2_of, likelihood_of
-from rootlsq.studies.solutions.search import EQUAL, FOLLOWED, Minima
+from rootlsq.studies.solutions.minima import EQUAL, Minima
+from rootlsq.studies.solutions.starts import around
 
 MOST_BRANCHES = 64
 
@@ -35,7 +36,7 @@ class Landscape:
             chi2_of(fit.model, renew) if statistic_name == "chi2" else likelihood_of(fit.model, fit.x, fit.sides)
         )
         model, held = statistic.model, fit.x if statistic.holds_v else None
-        x = statistic.widened(minima.branches(FOLLOWED, names)[:, :MOST_BRANCHES])
+        x = statistic.widened(minima.branches(names)[:, :MOST_BRANCHES])
         found = solve(model, model.measured[:, None], x, guess=x, held=held, tolerance=1e-5, with_errors=False)
         found = taken(found, found.status == Status.CONVERGED)
         if not len(found.chi2):
@@ -45,7 +46,7 @@ class Landscape:
         return cls(minima, fit, statistic, taken(found, order), held)
 
     @classmethod
-    def around(cls, minimum: Minimum, statistic_name: str) -> "Landscape":
+    def of_one(cls, minimum: Minimum, statistic_name: str) -> "Landscape":
         """With that one branch alone."""
         return cls.of(Minima(minimum, minimum.model.periods, 0, [minimum]), (), statistic_name)
 
@@ -60,5 +61,5 @@ class Landscape:
 
     def scattered(self, count: int, seed: int) -> Floats:
         """Starts as a search draws them, for branches that appear only when a quantity is held."""
-        near = [m for m in self.minima.distinct if m.chi2 < self.fit.chi2 + FOLLOWED]
-        return self.statistic.widened(self.minima.draw(near, count, np.random.default_rng(seed), signs=False))
+        minima, random = self.minima, np.random.default_rng(seed)
+        return self.statistic.widened(around(minima.followed, count, minima.periods, random, signs=False))

@@ -14,7 +14,7 @@ from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.integrals import refined
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.pins import TOLERANCE, Pinned, lowest_of
-from rootlsq.studies.solutions.search import EQUAL, FOLLOWED, SAME
+from rootlsq.studies.solutions.minima import EQUAL, SAME
 from rootlsq.studies.solutions.table import lower_undetermined
 
 MOST_FOLLOWED = 16
@@ -87,7 +87,7 @@ class Profile:
         """Copies of a solution count only where the pinned quantities tell them apart."""
         found, chi2 = self.landscape.branches, self.landscape.branches.chi2
         values, branches = self.quantities(found.x), list[Branch]()
-        originals = sum(m.chi2 < self.landscape.fit.chi2 + FOLLOWED for m in self.landscape.minima.distinct)
+        originals = len(self.landscape.minima.followed)
         for index in np.flatnonzero(chi2 < chi2[0] + above):
             twins = (
                 abs(b.chi2 - chi2[index]) < EQUAL and (abs(b.values - values[:, index]) <= SAME * b.errors).all()

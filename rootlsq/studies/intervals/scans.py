@@ -15,7 +15,7 @@ from rootlsq.results.scans import Interval, Scan
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
 from rootlsq.studies.intervals.profile import Profile
-from rootlsq.studies.solutions.search import EQUAL
+from rootlsq.studies.solutions.minima import EQUAL
 
 ONE_SIGMA, TWO_SIGMA = math.erf(1 / math.sqrt(2)), math.erf(2 / math.sqrt(2))
 SHOWN = 9  # a curve goes out to three sigma at least

@@ -8,18 +8,15 @@ from scipy import special
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import ConvergenceError, InputError, listing
-from rootlsq.fitter.linearisation import Linearisation
 from rootlsq.results.significance import Significance
+from rootlsq.studies.intervals.freedom import held_at_a_tip, lost_directions
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
 from rootlsq.studies.intervals.profile import Profile
 from rootlsq.studies.intervals.scans import few_events
 from rootlsq.studies.intervals.trials import Run, counted, hypotheses_at
-from rootlsq.studies.solutions.search import EQUAL
+from rootlsq.studies.solutions.minima import EQUAL
 
-# A definition is pinned only nearly, so an unknown that keeps less than this of its precision has lost its effect.
-FADED = 1e-5
-TIP = 0.03  # sigma around a definition's limit, within which its slope turns only at the tip of a cone
 ELSEWHERE = 16  # further starts of a toy's free fit, where a signal may turn up in any place
 NO_EVENTS = 1e-80  # an expected count that is only the hair by which a parameter stays inside its bound
 
@@ -29,20 +26,13 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
     profile = Profile(landscape, list(held))
     lines = [_line_to(landscape, name, value) for name, value in held.items()]
     targets = np.array([line.reachable(np.array([value])) for line, value in zip(lines, held.values(), strict=True)])
-    starts = landscape.minima.starts * (not profile.pinned.frozen.all())
-    scattered = np.hsplit(landscape.scattered(starts, 1), starts) if starts else []
-    deltas, x = profile.on_all_branches(targets, *scattered)
-    if np.isnan(deltas[0]):
-        raise ConvergenceError(f"the fit did not converge with {listing(held)} held; can the model have such values?")
-    if deltas[0] < -EQUAL:
-        raise ConvergenceError(
-            "the fit is better with these values held, so the free fit missed its minimum; take more --starts"
-        )
-
+    deltas, x = _held_fit(profile, targets)
     at_limit = [value in line.bounds and not line.period for line, value in zip(lines, held.values(), strict=True)]
-    lost, idle = _lost(profile, x, targets)
+    lost, idle = lost_directions(profile, x, targets)
     tips = sum(
-        _tip(profile, x, row) for row, name in enumerate(held) if at_limit[row] and name not in profile.model.parameters
+        held_at_a_tip(profile, x, row)
+        for row, name in enumerate(held)
+        if at_limit[row] and name not in profile.model.parameters
     )
     delta, ndf, warnings = max(float(deltas[0]), 0), len(held) + lost + tips, profile.remarks()
     log_p, failed, extreme = _log_probability(delta, ndf), 0, 0
@@ -68,6 +58,7 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
         variant="",
         statistic=landscape.statistic.name,
         held=dict(held),
+        best=dict(zip(held, profile.best.tolist(), strict=True)),
         idle=idle,
         delta_chi2=delta,
         ndf=ndf,
@@ -80,6 +71,19 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
         seed=seed,
         warnings=tuple(warnings),
     )
+
+
+def _held_fit(profile: Profile, targets: Floats) -> tuple[Floats, Floats]:
+    """The hypothesis may lie far from every branch, so it gets a search of its own."""
+    starts = profile.landscape.minima.starts * (not profile.pinned.frozen.all())
+    deltas, x = profile.on_all_branches(
+        targets, *(np.hsplit(profile.landscape.scattered(starts, 1), starts) if starts else ())
+    )
+    if np.isnan(deltas[0]):
+        raise ConvergenceError(f"the fit did not converge with {listing(profile.names)} held; can it have such values?")
+    if deltas[0] < -EQUAL:
+        raise ConvergenceError("the fit is better with these values held than free, so it needs more --starts")
+    return deltas, x
 
 
 def _line_to(landscape: Landscape, name: str, value: float) -> Line:
@@ -96,36 +100,6 @@ def _log_probability(delta: float, ndf: int) -> float:
         return math.log(probability)
     half, x = ndf / 2, delta / 2
     return -x + (half - 1) * math.log(x) - math.lgamma(half) + math.log1p((half - 1) / x)
-
-
-def _lost(profile: Profile, x: Floats, targets: Floats) -> tuple[int, tuple[str, ...]]:
-    """How many directions of the free parameters lose all effect under the hypothesis, and those that take part."""
-    pinned, model = profile.pinned, profile.pinned.model
-    loose, exactly = ~pinned.frozen, bool(pinned.frozen.sum() == len(targets))
-    # Beside the fit, as two solutions may happen to merge at it, or another amplitude to vanish.
-    x = pinned.placed(model.near(pinned.placed(x, targets))[: pinned.size] if exactly else x, targets)
-    x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
-    sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
-    system = Linearisation(model, model.measured[:, None], x, lambda _: sides).linear
-    faded = system.idle[:, 0] & loose
-    if not exactly:
-        before = profile.landscape.minimum(0).here.linear.precision[:, 0]
-        pinning = np.diff(model.constraints.jacobian(x)[-len(targets) :].tocsc().indptr) > 0
-        faded |= loose & (system.precision[:, 0] < FADED * before) & ~pinning
-    flat, moving = system.inseparable(loose & ~faded)
-    rows = [*np.flatnonzero(faded), *moving]
-    return int(faded.sum()) + flat, tuple(model.variables[row] for row in sorted(rows))
-
-
-def _tip(profile: Profile, x: Floats, row: int) -> int:
-    """The further directions that a definition holds at its limit, as x^2 + y^2 = 0 holds both."""
-    root, points = profile.landscape.minimum(0).root, np.repeat(x, 32, axis=1)
-    unknowns = points[: root.shape[1]]
-    unknowns += TIP * (root.T @ np.random.default_rng(0).standard_normal((root.shape[0], 32)))
-    np.clip(unknowns, *profile.model.bounds, out=unknowns)
-    slopes = root @ profile.quantities.expand(points)[row, :-1]
-    sizes = np.linalg.svd(np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0)), compute_uv=False)
-    return max(int((sizes > 5 * TIP * sizes[0]).sum()) - 1, 0)
 
 
 def _ruled_out(profile: Profile, x: Floats) -> list[str]:

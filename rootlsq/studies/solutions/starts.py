@@ -3,6 +3,7 @@
 import numpy as np
 
 from rootlsq.arrays import Floats, Mask
+from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.model import Model
 
 # A start moves each parameter with a chance of its own from this range, as solutions often share most values.
@@ -28,10 +29,36 @@ def usual_starts(model: Model) -> int:
 
 
 @np.errstate(all="ignore")
-def drawn(
+def around(minima: list[Minimum], count: int, periods: Floats, random: np.random.Generator, *, signs: bool) -> Floats:
+    """Starts around these minima, some with other `signs`. Only the parameters move, unless there are none."""
+    model, chosen = minima[0].model, [minima[index % len(minima)] for index in range(2 * count)]
+    centres, errors = np.hstack([m.x for m in chosen]), np.column_stack([m.errors for m in chosen])
+    return _defined_first(model, _drawn(model, centres, errors, periods, random, signs))[:, :count]
+
+
+@np.errstate(all="ignore")
+def mirrored(minima: list[Minimum], usual: Floats) -> Floats:
+    """Each minimum with the `usual` signs, and with each single sign changed that the bounds allow."""
+    model, starts = minima[0].model, []
+    count = len(model.free)
+    lower, upper = (bound[:count, 0] for bound in model.bounds)
+    for x in (minimum.x for minimum in minima):
+        rows = np.flatnonzero((lower < -x[:count, 0]) & (-x[:count, 0] < upper))[:MOST]
+        starts.append(changed := np.repeat(x, len(rows) + 1, axis=1))
+        changed[:count, 0] = np.copysign(x, usual)[:count, 0]
+        changed[rows, np.arange(len(rows)) + 1] *= -1
+    return _defined_first(model, np.hstack(starts))
+
+
+def _defined_first(model: Model, x: Floats) -> Floats:
+    """Starts at which a formula is undefined are the last choice."""
+    undefined = ~np.isfinite(model.expected(x).sum(axis=0) + model.constraints(x).sum(axis=0))
+    return x[:, np.argsort(undefined, kind="stable")]
+
+
+def _drawn(
     model: Model, centres: Floats, errors: Floats, periods: Floats, random: np.random.Generator, signs: bool
 ) -> Floats:
-    """A start for each column of `centres`, some with other `signs`. Only the parameters move, unless there are none."""
     x, count = centres.copy(), len(model.free) or model.unknowns
     values, errors, periods = x[:count], errors[:count], periods[:count, None]
     lower, upper = (bound[:count] for bound in model.bounds)
@@ -58,14 +85,3 @@ def drawn(
     phases = first + random.random(values.shape) * (last - first)
     values[:] = np.clip(np.where((periods > 0) & chance(ANY_PHASE), phases, moved), lower, upper)
     return x
-
-
-def mirrored(model: Model, x: Floats, usual: Floats) -> Floats:
-    """x with the `usual` signs, and with the sign of one parameter changed for each that its bounds allow."""
-    count = len(model.free)
-    lower, upper = (bound[:count, 0] for bound in model.bounds)
-    rows = np.flatnonzero((lower < -x[:count, 0]) & (-x[:count, 0] < upper))[:MOST]
-    starts = np.repeat(x, len(rows) + 1, axis=1)
-    starts[:count, 0] = np.copysign(x, usual)[:count, 0]
-    starts[rows, np.arange(len(rows)) + 1] *= -1
-    return starts

@@ -8,7 +8,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.results.fit import FitResult
 from rootlsq.results.solutions import Solution
-from rootlsq.studies.solutions.search import EQUAL, Minima
+from rootlsq.studies.solutions.minima import EQUAL, Minima
 
 LISTED = 9  # chi2 above the lowest: three sigma
 AS_GOOD = 2  # a minimum this near has more than a third of the likelihood

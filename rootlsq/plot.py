@@ -17,6 +17,7 @@ from rootlsq.writers.plots.observables import observables
 from rootlsq.writers.plots.pulls import pulls
 from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl, scan_panels
 from rootlsq.writers.plots.style import BESIII
+from rootlsq.writers.plots.yields import yields
 
 __all__ = [
     "BESIII",
@@ -32,4 +33,5 @@ __all__ = [
     "one_minus_cl",
     "pulls",
     "scan_panels",
+    "yields",
 ]

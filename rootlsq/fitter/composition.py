@@ -25,7 +25,8 @@ def composition_of(minimum: Minimum, plan: ReportPlan) -> dict[str, Composition]
     )
     signal = np.column_stack([efficiency @ causes[:modes], np.sqrt(variances_of(efficiency @ slopes[:modes]))])
 
-    variances = variances_of(slopes[backgrounds]) + (plan.background_errors @ causes) ** 2
+    own = plan.background_errors @ causes[: plan.background_errors.shape[1]]  # a variant may have more causes
+    variances = variances_of(slopes[backgrounds]) + own**2
     relative = _element_variances(minimum, modes)[:size, backgrounds]
     errors = sparse.csr_array(leak.power(2).multiply(variances) + relative.multiply(causes[backgrounds] ** 2)).sqrt()
     parts: list[dict[str, tuple[float, float]]] = [{} for _ in range(size)]

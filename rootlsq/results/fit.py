@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -27,6 +27,7 @@ from rootlsq.results.json_text import dumps, plain
 from rootlsq.results.page import Page
 from rootlsq.results.presentation import SHARE, Presentation
 from rootlsq.results.record import Frozen, Result
+from rootlsq.results.rounding import VISIBLE
 from rootlsq.results.solutions import Solution, add_solutions, search_facts
 from rootlsq.results.wording import PM, counted, fitted, measure, number, quoted, spelled
 from rootlsq.version import __version__
@@ -45,6 +46,8 @@ __all__ = [
 ]
 
 MOST_CORRELATED = 12  # parameters whose matrix is printed
+_FITTED = ("measured", "error", "fitted", "fitted_error", "pull")
+_QUOTED = ("minus", "plus", "syst", "is_yield")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -186,7 +189,8 @@ class FitResult(Result):
             "warnings": self.warnings,
             "parameters": {name: _estimate_content(estimate) for name, estimate in self.parameters.items()},
             "definitions": {name: _estimate_content(estimate) for name, estimate in self.definitions.items()},
-            "observables": plain(self.observables),
+            "observables": {name: _keys(entry, _FITTED) for name, entry in self.observables.items()},
+            "quoted": {name: _keys(entry, _QUOTED) for name, entry in self.observables.items()},
             "correlation": {
                 n: dict(zip(names, row, strict=True)) for n, row in zip(names, plain(self.correlation), strict=True)
             },
@@ -225,7 +229,7 @@ def _estimate_cells(estimate: Estimate, has_external: bool) -> tuple[str, str, s
     if estimate.error == 0:
         return measure(value, display=display), "", "", "fixed" if estimate.fixed else "exact"
     parts = [estimate.stat, estimate.syst, *[estimate.external] * has_external]
-    split = measure(value, *parts, display=display) if any(parts[1:]) else ""
+    split = measure(value, *parts, display=display) if max(parts[1:]) > VISIBLE * estimate.error else ""
     profile = ""
     if estimate.minus is not None and estimate.plus is not None:
         profile = measure(value, estimate.plus, estimate.minus, display=display, signs="+-")
@@ -235,7 +239,11 @@ def _estimate_cells(estimate: Estimate, has_external: bool) -> tuple[str, str, s
 def _estimate_content(estimate: Estimate) -> Any:
     keys = ["value", "error", "stat", "syst", "fixed", "at_bound", "display"]
     keys += ["minus", "plus"] * (estimate.minus is not None) + ["external"] * (estimate._split is not None)
-    return {key: plain(getattr(estimate, key)) for key in keys}
+    return _keys(estimate, keys)
+
+
+def _keys(entry: object, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: plain(getattr(entry, key)) for key in keys}
 
 
 def _flattened(content: dict[str, Any]) -> dict[str, Any]:
@@ -246,6 +254,8 @@ def _flattened(content: dict[str, Any]) -> dict[str, Any]:
             estimate["budget"] = content["budget"][name]
             if "external" in estimate:
                 estimate["_split"] = [estimate[part] for part in ("stat", "syst", "external")]
+    for name, quoted_as in content.get("quoted", {}).items():
+        content["observables"][name] |= quoted_as
     entries, size = content["jacobian"], len(content["unknowns"])
     places = (np.array(entries["observable"], int), np.array(entries["unknown"], int))
     return content | {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Context, Decimal
 
 _EXACT = Context(prec=800, rounding=ROUND_HALF_UP)
+VISIBLE = 0.01  # of an error: a smaller part changes it by less than any paper prints
 _MOST_GIVEN = 3  # digits of its error, up to which an input is taken to be typed in, and is printed so
 
 
@@ -36,9 +37,11 @@ def rounded(
     magnitude = max([abs(value) if math.isfinite(value) else 0, *sizes])
     if exponent is None:
         power = Decimal(f"{magnitude:.8e}").adjusted() if magnitude else 0
-        exponent = power if power < -3 or power > 4 else 0
+        exponent = power if power < -3 or power > 5 else 0
     if sizes:
         digit = last_digit(min(size for size in sizes if size >= max(sizes) / 10), digits)
+        # One more digit, where that keeps a small part from being printed as 0.
+        digit -= not digits and any(max(sizes) * VISIBLE < size < 10.0**digit / 2 <= 10 * size for size in sizes)
     else:
         digit = _lowest_place(magnitude, 9)
     digit = digit if place is None else min(digit, place)
@@ -63,13 +66,14 @@ def as_given(value: float, *errors: float, is_yield: bool = False, digits: int |
     """An input loses none of the digits that it was typed with, and a whole number of events gains none."""
     if not math.isfinite(value) or not (sizes := _sizes(errors)):
         return (events if is_yield else rounded)(value, *errors)
-    if is_yield and value % 1 == 0 and abs(value) < 1e12:
-        whole = all(size % 1 == 0 for size in sizes)
+    finest = last_digit(max(sizes), _MOST_GIVEN)
+    of_value, of_error = (_lowest_place(number, 12) if number else finest - 1 for number in (value, errors[0]))
+    if is_yield and value % 1 == 0 and abs(value) < 1e12 and not finest <= of_error < 0:
+        whole = all(_lowest_place(size, 12) >= 0 for size in sizes)
         shown = tuple(f"{error:.0f}" for error in errors) if whole else events(value, *errors, digits=digits).errors
         return Rounded(f"{value:z.0f}", shown, 0)
-    finest = last_digit(max(sizes), _MOST_GIVEN)
-    typed = [last for number in (value, errors[0]) if (last := _lowest_place(number, 12)) >= finest and number]
-    place = min(typed) if typed and _lowest_place(value, 12) >= finest and not digits else None
+    typed = [last for last in (of_value, of_error) if last >= finest]
+    place = min(typed) if typed and (of_value >= finest or not value) and not digits else None
     if is_yield and 1e-3 <= max(abs(value), *sizes) < 1e12:
         return rounded(value, *errors, exponent=0, digits=digits, place=min(place or 0, 0))
     return rounded(value, *errors, digits=digits, place=place)

@@ -41,11 +41,13 @@ def quoted(entry: Observable, display: Display) -> tuple[Rounded, str]:
 
 
 def fitted(entry: Observable, display: Display) -> Rounded:
-    """With the power of ten of the measured value."""
+    """With the power of ten of the measured value, and at least its decimals."""
     if entry.is_yield and display.scale == 1:
         return counted(entry.fitted, entry.fitted_error, display)
     numbers = (entry.fitted * display.scale, entry.fitted_error * display.scale)
-    return rounded(*numbers, exponent=quoted(entry, display)[0].exponent, digits=display.digits)
+    given = quoted(entry, display)[0]
+    place = given.exponent - len(decimals) if (decimals := given.value.partition(".")[2]) else None
+    return rounded(*numbers, exponent=given.exponent, digits=display.digits, place=place)
 
 
 def counted(value: float, error: float, display: Display) -> Rounded:

@@ -14,6 +14,7 @@ from typing import Any
 from rootlsq.errors import InputError, listing
 from rootlsq.results.fit import Estimate, FitResult
 from rootlsq.results.record import EXPECTED
+from rootlsq.writers.mathematics import label_of
 from rootlsq.writers.quantities import correlations, shown, varying
 
 _DIGITS = 12  # HEPData is for reuse, and a value may be a million times its error
@@ -28,7 +29,7 @@ def write_hepdata(result: FitResult, folder: str | os.PathLike[str]) -> list[Pat
     ----------
     result
         A fit. Its parameters and definitions are given in their display units, with the statistical
-        and the systematic error.
+        and the systematic error, and the external one if the analysis has it.
     folder
         Gets submission.yaml, results.yaml, correlations.yaml if two parameters have an error, and
         submission.tar.gz, which holds them for upload. Other files in it are left alone.
@@ -88,13 +89,13 @@ def _validate(folder: Path) -> None:
 def _results(library: Any, result: FitResult, estimates: Mapping[str, Estimate]) -> Any:
     titles = [_title(name, estimate, full=True) for name, estimate in estimates.items()]
     values = _variable(library, "Value", [estimate.value for estimate in estimates.values()])
-    for part in ("stat", "syst"):
+    for part in ("stat", "syst", *["external"] * bool(result._presentation.external)):
         uncertainty = library.Uncertainty(part)
         errors = [getattr(estimate, part) for estimate in estimates.values()]
         uncertainty.values = [error if math.isfinite(error) else None for error in errors]
         values.add_uncertainty(uncertainty)
     description = f"Results of the fit, which has $\\chi^2$ = {result.chi2:.2f} for {result.ndf} degrees of freedom."
-    description += f" {EXPECTED}." * result.expected
+    description += f" {EXPECTED}." * result.expected + f" It is the analysis {result.variant}." * bool(result.variant)
     return _table(library, "Results", description, [_variable(library, "Quantity", titles, axis=True), values])
 
 
@@ -110,7 +111,7 @@ def _correlations(library: Any, result: FitResult, names: Sequence[str]) -> Any:
 
 
 def _title(name: str, estimate: Estimate, *, full: bool = False) -> str:
-    title = estimate.display.label or name
+    title = label_of(name, estimate.display) or name
     if ends := _RANGE.fullmatch(title):
         title = f"{ends[1]} to {ends[2]}"
     if not full:

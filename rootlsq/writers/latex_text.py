@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from functools import cache
-from itertools import accumulate
 
-from rootlsq.errors import LOG
+from rootlsq.errors import notice
 from rootlsq.results.record import Display
+from rootlsq.writers.mathematics import DOLLAR, fault_of, label_of, with_dollars
+from rootlsq.writers.missing_characters import TABLES, note_missing, stand_in
 
 _TEXT = {
     **{character: f"\\{character}" for character in "_%&#$"},
@@ -44,46 +45,62 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0305\u0307\u0308\u030a\u030
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?(\w+)")
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΦΨΩ"  # the others look like Latin letters
 _LATIN_TWINS = {"eta": "H", "rho": "P", "chi": "X"}
-_DOLLAR = re.compile(r"(?<!\\)\$")
+_TEXT_IN_FORMULA = re.compile(r"\\(?:text|operatorname)\s*\{([^{}\\]*)\}")
 
 
 def plain(text: str) -> str:
     """Text that prints as it is written. A character that TeX lacks prints as its code point."""
-    return _escaped(" ".join(text.split()))
+    return _checked(text, _escaped(" ".join(text.split())))
 
 
 def symbol(name: str, display: Display) -> str:
     """The label of a quantity, or else its name."""
-    return _mixed(display.label) if display.label else plain(name)
+    return words(label) if (label := label_of(name, display)) else plain(name)
 
 
 def unit(display: Display, exponent: int = 0) -> str:
     """The power of ten and the unit, in round brackets."""
-    parts = [f"$10^{{{exponent}}}$" if exponent else "", _mixed(display.unit)]
+    parts = [f"$10^{{{exponent}}}$" if exponent else "", words(display.unit)]
     return f"({'~'.join(filter(None, parts))})" if any(parts) else ""
+
+
+def title(name: str, display: Display, exponent: int = 0) -> str:
+    return f"{symbol(name, display)} {unit(display, exponent)}".strip()
+
+
+def words(label: str) -> str:
+    """A label or a unit. What stands between dollar signs is mathematics."""
+    return _checked(label, _mixed(with_dollars(label)))
+
+
+def _checked(text: str, latex: str) -> str:
+    if "{[}U+" in latex and "[U+" not in text:
+        note_missing(text, TABLES)
+    return latex
 
 
 @cache
 def _mixed(text: str) -> str:
-    """What stands between dollar signs is the user's own LaTeX."""
-    parts = _DOLLAR.split(" ".join(text.split()))
-    if len(parts) % 2 == 0 or not all(map(_is_formula, parts[1::2])):
-        LOG.warning("'%s' is not valid mathematics, so the tables show it as text.", text)
-        return plain(text)
+    parts = DOLLAR.split(" ".join(text.split()))
+    faults = ["a $ is not closed"] if len(parts) % 2 == 0 else filter(None, map(fault_of, parts[1::2]))
+    for fault in faults:
+        notice(f"the tables show the label '{text}' as text: {fault}.")
+        return _escaped(" ".join(text.split()))
     return "".join(
         f"${_formula(part)}$" if place % 2 else _escaped(part.replace(r"\$", "$")) for place, part in enumerate(parts)
     )
 
 
-def _is_formula(formula: str) -> bool:
-    braces = [1 if brace == "{" else -1 for brace in re.findall(r"\\.|([{}])", formula) if brace]
-    dangling = re.search(r"(?<!\\)[_^]\s*(?:$|[_^}])", formula)
-    return bool(formula) and not dangling and sum(braces) == 0 and min(accumulate(braces), default=0) >= 0
-
-
 def _formula(formula: str) -> str:
+    formula = re.sub(r"\\(?:text|operatorname)(?![A-Za-z])", r"\\textrm", _TEXT_IN_FORMULA.sub(_upright, formula))
     formula = re.sub(r"(?<!\\)([%&#])", r"\\\1", formula)
     return re.sub(r"[^ -~]", lambda match: rf"{{{_symbol(match[0]) or _boxed(match[0])}}}", formula)
+
+
+def _upright(text: re.Match[str]) -> str:
+    """What amsmath makes of a text, without it. Unlike a box, this shrinks in a subscript."""
+    letters = re.sub(r"[-_^]", lambda sign: _boxed(sign[0]), text[1].replace(" ", r"\ "))
+    return rf"{{\mathrm{{{letters}}}}}"
 
 
 def _boxed(character: str) -> str:
@@ -102,7 +119,7 @@ def _escaped(text: str) -> str:
         elif mathematics := _symbol(character):
             pieces.append(f"${mathematics}$")
         else:
-            pieces.append(character if " " <= character <= "~" else f"{{[}}U+{ord(character):04X}]")
+            pieces.append(character if " " <= character <= "~" else stand_in(character).replace("[", "{[}"))
     return "".join(pieces)
 
 

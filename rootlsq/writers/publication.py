@@ -1,5 +1,6 @@
 """The name, the tables and the figures of each kind of result. matplotlib loads only when a figure is drawn."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from hashlib import sha256
@@ -13,6 +14,13 @@ from rootlsq.results.record import EXPECTED, Result
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, Scan2D
 from rootlsq.results.toys import ToySummary
 from rootlsq.writers import latex
+from rootlsq.writers.budget_tables import budget_table, systematics_table
+from rootlsq.writers.latex_text import plain
+from rootlsq.writers.macros import macros
+from rootlsq.writers.missing_characters import telling_of_missing
+from rootlsq.writers.observable_tables import observables_table, yields_table
+from rootlsq.writers.quantities import correlated_parameters, listed_observables
+from rootlsq.writers.tabulars import with_marks
 
 if TYPE_CHECKING:
     from rootlsq.writers.plots.canvas import Drawing
@@ -34,11 +42,15 @@ def stem_of(kind: str, *names: str) -> str:
 
 def write_tables(result: Result, folder: Path) -> list[Path]:
     """Write the LaTeX tables of a result, and return their paths."""
-    mark = f"{{\\footnotesize\\noindent\\textbf{{{EXPECTED}}}\\par\\nopagebreak\\smallskip}}\n" * result.expected
-    tables = {folder / f"{stem}.tex": table for stem, table in _tables(result)}
+    with telling_of_missing():
+        marks = [EXPECTED] * result.expected
+        marks += [plain(f"The analysis {result.variant}")] if isinstance(result, FitResult) and result.variant else []
+        tables = {folder / f"{stem}.tex": with_marks(table, marks) for stem, table in _tables(result) if table}
+        if numbers := macros(result):
+            tables[folder / f"{'' if isinstance(result, FitResult) else file_stem(result) + '_'}macros.tex"] = numbers
     for path, table in tables.items():
         with whole_or_nothing(path) as temporary:
-            temporary.write_text(mark + table, encoding="utf-8")
+            temporary.write_text(table, encoding="utf-8")
     return list(tables)
 
 
@@ -49,8 +61,9 @@ def write_figures(results: Sequence[Result], folder: Path, label: str = "", take
     """
     paths: list[Path] = []
     taken = set(taken)
-    for stem, drawing in _drawings(results, label):
-        paths += write_drawing(drawing, folder / free_name(stem, taken))
+    with telling_of_missing():
+        for stem, drawing in _drawings(results, label):
+            paths += write_drawing(drawing, folder / free_name(stem, taken))
     return paths
 
 
@@ -79,21 +92,20 @@ def _safe(name: str) -> str:
     return name if safe == name else f"{safe.strip('_')}_{sha256(name.encode()).hexdigest()[:6]}"
 
 
-def _tables(result: Result) -> Iterator[tuple[str, str]]:
+def _tables(result: Result) -> Iterator[tuple[str, str | None]]:
     if isinstance(result, FitResult):
         yield "results", latex.results_table(result)
         yield "correlation", latex.correlation_table(result)
-        yield "budget", latex.budget_table(result)
-        yield "observables", latex.observables_table(result)
+        yield "budget", budget_table(result)
+        yield "systematics", systematics_table(result)
+        yield "observables", observables_table(result)
+        yield "yields", yields_table(result)
         if result.solutions[1:]:
             yield "solutions", latex.solutions_table(result)
 
 
 def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
     from rootlsq.writers.plots.contours import contours
-    from rootlsq.writers.plots.curves import curve
-    from rootlsq.writers.plots.matrices import budget, correlation
-    from rootlsq.writers.plots.observables import observables
     from rootlsq.writers.plots.pulls import pulls
     from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl
 
@@ -111,11 +123,29 @@ def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Dra
         elif isinstance(result, ToySummary):
             yield "pulls", pulls(result, label=label)
         elif isinstance(result, FitResult):
-            for draw in (correlation, budget, observables):
-                yield draw.__name__, draw(result, label=label)
-            for name in result.curves:
-                yield stem_of("curve", name), curve(result, name, label=label)
+            yield from _drawings_of_fit(result, label)
     for scans in overlays.values():
         yield file_stem(scans[0]), delta_chi2(scans, label=label)
     for same in limits.values():
         yield file_stem(same[0]), likelihood(same, label=label)
+
+
+def _drawings_of_fit(result: FitResult, label: str) -> Iterator[tuple[str, "Drawing"]]:
+    """Only those that tell something."""
+    from rootlsq.writers.plots.curves import curve
+    from rootlsq.writers.plots.matrices import budget, correlation, tells_of_causes
+    from rootlsq.writers.plots.observables import observables
+    from rootlsq.writers.plots.yields import yields
+
+    listed = listed_observables(result)
+    if len(correlated_parameters(result)) > 1:
+        yield "correlation", correlation(result, label=label)
+    if tells_of_causes(result):
+        yield "budget", budget(result, label=label)
+    if any(math.isfinite(result.observables[name].pull) for name in listed):
+        yield "observables", observables(result, label=label)
+    made = [result.composition[name] for name in listed if name in result.composition]
+    if len(made) > 1 and any(entry.backgrounds for entry in made):
+        yield "yields", yields(result, label=label)
+    for name in result.curves:
+        yield stem_of("curve", name), curve(result, name, label=label)

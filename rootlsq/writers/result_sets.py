@@ -11,6 +11,7 @@ from rootlsq.results.loading import read_result
 from rootlsq.results.record import Result, as_json, keep_if_measured, saved_content
 from rootlsq.writers.file_sets import FileSet, Renewal, replace_sets, staging
 from rootlsq.writers.hepdata import write_hepdata
+from rootlsq.writers.missing_characters import telling_of_missing
 from rootlsq.writers.publication import file_stem, free_name, stem_of, write_drawing, write_figures, write_tables
 from rootlsq.writers.root_files import write_fit
 
@@ -46,7 +47,7 @@ def write_sets(
 
     whole = "json" in formats
     unlisted = [path for files in sets for path in _unlisted(files) if whole]
-    with staging(folder) as stage:
+    with staging(folder) as stage, telling_of_missing():
         renewals, others = [], []
         for files, group in sets.items():
             outdates: tuple[str, ...] = ("",) if whole else ()
@@ -106,7 +107,7 @@ def _write(group: Sequence[Result], stage: Path, stem: str, formats: Collection[
     if "root" in formats and alone and isinstance(first, FitResult):
         paths.append(stage / "fit.root")
         write_fit(first, paths[-1])
-    if "tables" in formats and alone:
+    if "tables" in formats and (alone or not isinstance(first, FitResult)):  # of overlaid scans, the nominal one
         paths += write_tables(first, stage)
     if "figures" in formats:
         paths += write_figures(group, stage, label, taken={path.stem.lower() for path in stage.glob("*.pdf")})

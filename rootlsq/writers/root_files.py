@@ -29,7 +29,7 @@ def write_fit(result: FitResult, path: Path) -> None:
 
     estimates = {**result.parameters, **result.definitions}
     results: dict[str, Any] = {"name": list(estimates)}
-    for key in ("value", "error", "stat", "syst", "minus", "plus"):
+    for key in ("value", "error", "stat", "syst", "minus", "plus", *["external"] * bool(result._presentation.external)):
         results[key] = np.array([getattr(estimate, key) for estimate in estimates.values()], float)
     results["is_parameter"] = np.array([name in result.parameters for name in estimates], bool)
     observables: dict[str, Any] = {"name": list(result.observables)}

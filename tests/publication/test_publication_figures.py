@@ -124,7 +124,7 @@ def test_the_budget_of_several_is_in_shares_of_the_variance(d0_fit):
     drawing = plot.budget(d0_fit)
     cells = np.asarray(drawing.artists["mesh"][0].get_array())
     assert cells.sum(axis=1) == pytest.approx(100)
-    column = [text.get_text() for text in drawing.axes[0].get_xticklabels()].index("tracking")
+    column = [text.get_text() for text in drawing.axes[0].get_xticklabels()].index("Tracking")
     shares = [100 * (entry.budget["tracking"] / entry.error) ** 2 for entry in d0_fit.parameters.values()]
     assert cells[:, column] == pytest.approx(shares)
 
@@ -132,7 +132,8 @@ def test_the_budget_of_several_is_in_shares_of_the_variance(d0_fit):
 def test_the_budget_of_one_is_in_its_unit(d0_fit):
     drawing, estimate = plot.budget(d0_fit, names=["y"]), d0_fit.parameters["y"]
     causes = [text.get_text() for text in drawing.axes[0].get_yticklabels()]
-    expected = [100 * {**estimate.budget, "total": estimate.error}[cause] for cause in causes]
+    assert causes == ["Outside inputs", "Yields (stat.)", "Total"]
+    expected = 100 * np.array([estimate.budget["measurements"], estimate.budget["yields"], estimate.error])
     assert drawing.artists["bars"][0].datavalues == pytest.approx(expected)
 
 
@@ -174,6 +175,8 @@ def test_wrong_names_and_too_few_axes_are_refused(d0_fit, d0_toys):
         (plot.correlation, "d0_fit"),
         (plot.budget, "odd_fit"),
         (plot.observables, "odd_fit"),
+        (plot.observables, "d0_fit"),
+        (plot.yields, "d0_fit"),
     ],
 )
 def test_nothing_is_clipped_or_overlaps(draw, name, request):

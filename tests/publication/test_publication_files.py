@@ -56,7 +56,7 @@ def test_no_parameters_and_no_numbers_are_no_obstacle(bare_fit, d0_scans, d0_bel
     scan = replace(d0_scans[0], delta_chi2=np.nan * d0_scans[0].delta_chi2)
     lost = np.nan * d0_belt.values
     belt = replace(d0_belt, one_minus_cl=lost, one_minus_cl_error=lost, delta_chi2=lost)
-    assert len(stems(write_figures([result, scan, belt], tmp_path))) == 5
+    assert len(stems(write_figures([result, scan, belt], tmp_path))) == 3
     assert not any("nan" in path.read_text() for path in write_tables(result, tmp_path))
 
 
@@ -79,7 +79,7 @@ def test_a_fit_with_every_parameter_fixed_is_written(analysis_of, tmp_path):
     measurements.m = { value = 1.2, error = 0.1, expected = "a" }
     """
     result = rootlsq.fit(analysis_of(text))
-    assert stems(write_figures([result], tmp_path)) == ["correlation", "budget", "observables"]
+    assert stems(write_figures([result], tmp_path)) == ["observables"]
     results, correlation, *_ = write_tables(result, tmp_path)
     assert "fixed" in results.read_text()
     assert "No parameter has an error" in correlation.read_text()

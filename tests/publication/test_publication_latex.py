@@ -10,10 +10,13 @@ import pytest
 from rootlsq.results.fit import Estimate
 from rootlsq.results.record import Display
 from rootlsq.writers import latex
+from rootlsq.writers.budget_tables import budget_table
+from rootlsq.writers.observable_tables import observables_table
 from rootlsq.writers.publication import write_tables
 
-DOCUMENT = r"""\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{16cm}
-\begin{document}\input{results}\input{correlation}\input{budget}\input{observables}\end{document}"""
+DOCUMENT = r"""\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{16cm}\input{macros}
+\begin{document}\input{results}\input{correlation}\input{budget}\input{observables}
+\InputIfFileExists{systematics}{}{}\InputIfFileExists{yields}{}{}TEXT\end{document}"""
 
 
 def rows(table):
@@ -21,11 +24,11 @@ def rows(table):
     return {cells[0]: [cell.strip("$") for cell in cells[1:]] for cells in lines}
 
 
-def typeset(result, folder):
+def typeset(result, folder, text=""):
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     write_tables(result, folder)
-    (folder / "paper.tex").write_text(DOCUMENT)
+    (folder / "paper.tex").write_text(DOCUMENT.replace("TEXT", text))
     run = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"],
         cwd=folder,
@@ -83,13 +86,13 @@ def test_a_huge_matrix_becomes_its_strongest_pairs(large_fit):
 
 
 def test_the_budget_adds_its_smallest_causes_in_quadrature(large_fit):
-    table = rows(latex.budget_table(large_fit(2, 2, causes=61)))
-    assert table["32 more"] == ["0.06"] * 2
+    table = rows(budget_table(large_fit(2, 2, causes=61)))
+    assert table["31 more"] == ["0.06"] * 2  # of 61, as the statistical error has a row of its own
     assert [table[row][0] for row in ("Statistical", "Systematic", "Total")] == ["0.06", "0.08", "0.10"]
 
 
 def test_observables_stand_beside_their_fitted_values(bare_fit):
-    assert rows(latex.observables_table(bare_fit))["a"] == [
+    assert rows(observables_table(bare_fit))["a"] == [
         "1.00",
         r"{}\pm0.10",
         "1.10",

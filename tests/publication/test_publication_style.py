@@ -84,4 +84,4 @@ def test_a_label_that_is_no_mathematics_becomes_text(label, d0_scans, caplog):
     drawing = plot.delta_chi2(replace(d0_scans[0], display=Display(label, "$^\\circ$")))
     drawing.figure.draw_without_rendering()
     assert drawing.axes[0].get_xlabel().startswith(label.replace("$", r"\$"))
-    assert [record.name for record in caplog.records if label in record.message] == ["rootlsq"]
+    assert [record.name for record in caplog.records if label in record.message] == ["rootlsq.run"]

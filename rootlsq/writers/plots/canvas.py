@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from rootlsq.errors import InputError
+from rootlsq.writers.missing_characters import telling_of_missing
 from rootlsq.writers.plots.style import BESIII, dress, styled
 
 SomeAxes: TypeAlias = Axes | Sequence[Axes] | NDArray[np.object_]
@@ -106,7 +107,10 @@ class Canvas:
         frame, bottom = ax.get_window_extent(), ax.get_ylim()[0]
         free = min([frame.y1, *(artist.get_window_extent().y0 for artist in written)])
         share = max((free - frame.y0) / frame.height - 0.04, 0.25)
-        ax.set_ylim(bottom, bottom + (highest - bottom) / share)
+        is_log = ax.get_yscale() == "log"
+        ax.set_ylim(
+            bottom, bottom * (highest / bottom) ** (1 / share) if is_log else bottom + (highest - bottom) / share
+        )
 
     def drawing(self) -> Drawing:
         return Drawing(self.figure, tuple(self.axes), dict(self._artists))
@@ -115,5 +119,5 @@ class Canvas:
 @contextmanager
 def canvas_on(axes: SomeAxes | None) -> Iterator[Canvas]:
     """Draw in the style. On the user's axes, text takes the size that suits the user's figure."""
-    with styled(keep_font_size=axes is not None):
+    with styled(keep_font_size=axes is not None), telling_of_missing():
         yield Canvas(axes)

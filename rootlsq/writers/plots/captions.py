@@ -2,16 +2,19 @@
 
 from typing import Any
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.text import Annotation
+from matplotlib.text import Annotation, Text
+from matplotlib.transforms import ScaledTranslation
 
 from rootlsq.writers.plots.style import small, styled
 from rootlsq.writers.plots.text import plain
 
 _INSET = 7  # points, which clears the ticks
+_CAPITALS, _LEADING = 0.75, 1.15  # of the font size: the height of a line, and the step to the next
 
 
-def corner_label(ax: Axes, text: str) -> tuple[Annotation, ...]:
+def corner_label(ax: Axes, text: str) -> tuple[Text, ...]:
     r"""Write the name of the experiment in the top right corner.
 
     Parameters
@@ -23,26 +26,33 @@ def corner_label(ax: Axes, text: str) -> tuple[Annotation, ...]:
 
     Returns
     -------
-    tuple of matplotlib.text.Annotation
-        One for each line.
+    tuple of matplotlib.text.Text
+        One for each line: mplhep's ``ExpLabel``, then its ``ExpText``.
     """
     with styled(keep_font_size=True):
-        lines: list[Annotation] = []
-        for line, font in _lines(text):
-            if lines:
-                lines.append(_write(ax, line, (1, 0), (0, -1), xycoords=lines[-1], va="top", **font))
-            else:
-                lines.append(_write(ax, line, (1, 1), (-_INSET, -_INSET), va="top", **font))
-        return tuple(lines)
+        return _label(ax, text, inside=True)
 
 
-def label_above(ax: Axes, text: str) -> tuple[Annotation, ...]:
+def label_above(ax: Axes, text: str) -> tuple[Text, ...]:
     """The corner label on top of the frame, for panels that have no free corner."""
-    lines: list[Annotation] = []
-    for line, font in reversed(_lines(text)):
-        anchor = lines[0] if lines else "axes fraction"
-        lines.insert(0, _write(ax, line, (1, 1), (0, 1 if lines else 3), xycoords=anchor, va="bottom", **font))
-    return tuple(lines)
+    return _label(ax, text, inside=False)
+
+
+def _label(ax: Axes, text: str, inside: bool) -> tuple[Text, ...]:
+    if not (lines := text.strip().splitlines()):
+        return ()
+    import mplhep  # slow to load
+
+    size, written = float(rcParams["font.size"]), []
+    first = (-_INSET, -_INSET - _CAPITALS * size) if inside else (0, 5 + _LEADING * size * (len(lines) - 1))
+    for number, line in enumerate(lines):
+        kind, style = (mplhep.label.ExpText, "normal") if number else (mplhep.label.ExpLabel, "italic")
+        font = {"fontweight": "bold", "fontstyle": style, "ha": "right", "va": "baseline", "clip_on": False}
+        written.append(mplhep.add_text(plain(line, 200), x=1.0, y=1.0, text_class=kind, ax=ax, **font))
+        # mplhep places by fractions of the frame, whose size is not yet settled.
+        points = (first[0] / 72, (first[1] - _LEADING * size * number) / 72)
+        written[-1].set_transform(ax.transAxes + ScaledTranslation(*points, ax.figure.dpi_scale_trans))
+    return tuple(written)
 
 
 def in_corner(ax: Axes, text: str, side: str, **font: Any) -> Annotation:
@@ -65,13 +75,6 @@ def nothing(ax: Axes, reason: str) -> Annotation:
     """Say why a panel is empty."""
     ax.set(xticks=[], yticks=[])
     return _write(ax, reason, (0.5, 0.45), (0, 0), ha="center", va="center", size=small())
-
-
-def _lines(text: str) -> list[tuple[str, dict[str, Any]]]:
-    return [
-        (plain(line, 200), {"weight": "bold", "style": "normal" if number else "italic"})
-        for number, line in enumerate(text.strip().splitlines())
-    ]
 
 
 def _write(ax: Axes, text: str, at: tuple[float, float], offset: tuple[float, float], **options: Any) -> Annotation:

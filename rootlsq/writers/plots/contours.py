@@ -44,7 +44,7 @@ def contours(scan: Scan2D, *, ax: Axes | None = None, label: str = "") -> Drawin
         heights = np.ma.masked_invalid(scan.delta_chi2)
         remarks = [wrapped(scan.variant)] if scan.variant else []
 
-        (best,) = ax.plot(*np.multiply(scan.best, factors), "o", color="black", label="best fit")
+        (best,) = ax.plot(*np.multiply(scan.best, factors), "o", color="black", label="Best fit")
         canvas.add("best", best)
         entries: list[Any] = [best]
         for index, (cl, level) in enumerate(sorted(zip(scan.cls, scan.levels, strict=True))):

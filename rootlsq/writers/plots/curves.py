@@ -13,6 +13,8 @@ from rootlsq.results.fit import FitResult
 from rootlsq.writers.plots import style
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.frames import head, scaled_axis
+from rootlsq.writers.plots.histograms import filled
+from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.text import symbol, with_unit
 
 _SIZE = (style.ONE_COLUMN, 3.3)
@@ -20,6 +22,7 @@ _BAND = "#f7c4c4"
 _DECADES = 2  # that a logarithmic axis reaches below the lowest datum, for components that fall to 0
 
 
+@marked
 def curve(result: FitResult, name: str | None = None, *, axes: SomeAxes | None = None, label: str = "") -> Drawing:
     """Draw a curve that the analysis declares, over its data and above their pulls.
 
@@ -98,9 +101,6 @@ def _draw_top(
         canvas.figure.align_ylabels()
         canvas.figure.get_layout_engine().set(h_pad=0.03, hspace=0)  # type: ignore[union-attr, call-arg]
     head(canvas, ax, highest, entries, label, columns=1 + (len(entries) > 3))
-    if shown.log:  # `head` has made room on a linear axis
-        bottom, top = ax.get_ylim()
-        ax.set(yscale="log", ylim=(bottom, bottom * (highest / bottom) ** ((top - bottom) / (highest - bottom))))
 
 
 class _Together(tuple):  # type: ignore[type-arg]
@@ -116,7 +116,7 @@ def _y_axis(ax: Axes, name: str, shown: Curve, heights: Floats, data: Floats) ->
     if shown.log and (heights > 0).any():
         scale, main = shown.y_display.scale, np.concatenate([data, shown.values])
         least = max(heights[heights > 0].min(), main[main > 0].min(initial=heights.max()) / 10**_DECADES)
-        ax.set(ylabel=with_unit(symbol(name, shown.y_display), shown.y_display))
+        ax.set(yscale="log", ylabel=with_unit(symbol(name, shown.y_display), shown.y_display))
         ax.set_ylim(scale * least / 1.5, scale * heights.max())
         return scale, scale * heights.max()
     least, most = (heights.min(), heights.max()) if heights.size else (0.0, 1.0)
@@ -131,10 +131,7 @@ def _draw_pulls(canvas: Canvas, ax: Axes, low: Floats, high: Floats, pulls: Floa
     low, high, pulls = low[order], high[order], np.nan_to_num(pulls[order])
     left, right = ax.get_xlim()
     if (high > low).all() and len(low) and np.allclose(low[1:], high[:-1], rtol=1e-9, atol=0):
-        import mplhep  # slow to load
-
-        edges = np.append(low, high[-1])
-        canvas.add("bars", *mplhep.histplot(pulls, edges, histtype="fill", yerr=False, flow="none", ax=ax, **look))
+        canvas.add("bars", *filled(ax, [pulls], np.append(low, high[-1]), **look))
     else:
         thin = np.clip(0.8 * np.diff(low).min(initial=np.inf), 0.004 * (right - left), 0.015 * (right - left))
         canvas.add("bars", ax.bar((low + high) / 2, pulls, np.maximum(high - low, thin), **look))

@@ -5,14 +5,20 @@ of such a PDF complain that the font is not of its declared type.
 """
 
 import os
+from functools import cache
 from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
 import matplotlib
-from matplotlib.font_manager import fontManager
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
 FAMILY = "TeX Gyre Heros TrueType"
+# The usual fonts for Chinese of Linux, Windows and macOS. The first that is installed fills in for `FAMILY`.
+_CHINESE = (
+    *("WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Microsoft YaHei", "SimHei", "Arial Unicode MS", "Heiti SC"),
+    *("Noto Sans SC", "Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "Droid Sans Fallback"),
+)
 
 _FACES = {  # weight, and the bits that say bold and italic in the tables OS/2 and head
     "Regular": (400, 0x40, 0),
@@ -32,6 +38,17 @@ def register_fonts() -> None:
             _convert(str(files("mplhep_data") / "fonts" / "texgyreheros" / f"{name}.otf"), face, partial)
             partial.replace(cached)
         fontManager.addfont(cached)
+
+
+def fallbacks() -> list[str]:
+    installed = {font.name for font in fontManager.ttflist}
+    return ["DejaVu Sans", *[family for family in _CHINESE if family in installed][:1]]
+
+
+@cache
+def can_draw(character: str, *families: str) -> bool:
+    fonts = (get_font(findfont(FontProperties(family=[family]))) for family in families)
+    return any(font.get_char_index(ord(character)) for font in fonts)
 
 
 def _convert(source: str, face: str, target: Path) -> None:

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from rootlsq.arrays import Floats
 from rootlsq.results.record import Display
 from rootlsq.results.rounding import rounded
 from rootlsq.writers.plots.canvas import Canvas
-from rootlsq.writers.plots.captions import corner_label
+from rootlsq.writers.plots.captions import corner_label, label_above
 from rootlsq.writers.plots.style import ONE_COLUMN
 from rootlsq.writers.plots.text import symbol, with_unit
 
@@ -51,25 +52,28 @@ def head(
     if not entries and not mark:
         canvas.make_room(ax, highest, *lines)
         return
-    # The names are set afterwards, as a legend may drop one that starts with an underscore.
-    legend = ax.legend(
-        entries,
-        ["name"] * len(entries),
-        loc="upper left",
-        title=mark,
-        alignment="left",
-        borderpad=0.2,
-        ncols=columns,
-        columnspacing=0.8,
-    )
-    for text, entry in zip(legend.get_texts(), entries, strict=True):
-        text.set_text(entry.get_label())
-    canvas.add("legend", legend)
+    legend = _legend(canvas, ax, entries, loc="upper left", title=mark, ncols=columns)
     canvas.make_room(ax, highest, legend, *lines)
     if any(line.get_window_extent().padded(4).overlaps(legend.get_window_extent()) for line in lines):
         below = ax.transAxes.inverted().transform(lines[-1].get_window_extent().p0)[1]
         legend.set_bbox_to_anchor((0, 0, 1, below + 0.02))
         canvas.make_room(ax, highest, legend)
+
+
+def head_above(canvas: Canvas, ax: Axes, entries: Sequence[Any], label: str) -> None:
+    """The same on top of the frame, for curves that leave through it."""
+    canvas.add("label", *label_above(ax, label))
+    if entries:
+        _legend(canvas, ax, entries, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.2)
+
+
+def _legend(canvas: Canvas, ax: Axes, entries: Sequence[Any], **options: Any) -> Legend:
+    # The names are set afterwards, as a legend may drop one that starts with an underscore.
+    legend = ax.legend(entries, ["name"] * len(entries), alignment="left", borderpad=0.2, columnspacing=0.8, **options)
+    for text, entry in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(entry.get_label())
+    canvas.add("legend", legend)
+    return legend
 
 
 def percent(fraction: float) -> str:

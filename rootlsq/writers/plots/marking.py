@@ -1,11 +1,13 @@
-"""A figure of expected data says so, wherever it is drawn."""
+"""A figure of expected data, or of a fit with inputs left out, says so, wherever it is drawn."""
 
+import textwrap
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec
 
+from rootlsq.results.fit import FitResult
 from rootlsq.writers.plots.canvas import Drawing
 
 MARK = "Expected"
@@ -31,6 +33,8 @@ def marked(draw: Callable[_Arguments, Drawing]) -> Callable[_Arguments, Drawing]
                 replace(scan, variant=f"{MARK.lower()} {scan.variant}".strip()) if scan.expected else scan
                 for scan in results
             ]
+        if isinstance(given, FitResult) and given.variant:
+            call.arguments["label"] = f"{call.arguments.get('label', '').strip()}\n{textwrap.fill(given.variant, 30)}"
         return draw(*call.args, **call.kwargs)
 
     return draw_marked

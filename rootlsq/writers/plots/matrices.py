@@ -13,19 +13,23 @@ from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import label_above, note, nothing
 from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, GREY, ONE_COLUMN, TWO_COLUMNS, name_ticks, small
-from rootlsq.writers.plots.text import plain, signed, symbol, widest, with_unit
+from rootlsq.writers.plots.text import signed, symbol, widest, with_unit
 from rootlsq.writers.quantities import (
     budget_digits,
+    cause_display,
     chosen,
+    correlated_parameters,
     correlations,
     error_budget,
     foremost,
+    main_quantities,
     shown,
-    varying,
+    with_budget,
 )
 
 _MOST = 50  # rows that a page can name
 _NUMBERED = 0.175  # inches: the narrowest cell that holds its number
+_LEAST_BAR, _LEAST_SHARE = 0.005, 0.005  # of the error, and of the variance: less would be printed as 0
 _EMPTY = (ONE_COLUMN, 1.2)
 
 
@@ -40,7 +44,7 @@ def correlation(
     result
         A fit.
     names
-        The parameters to show. By default those that have an error; past 50, the most strongly
+        The parameters to show. By default those of the tables that have an error; past 50, the most strongly
         correlated, and the figure says so.
     ax
         By default, that of a new figure.
@@ -52,7 +56,7 @@ def correlation(
     Drawing
         With the artists "mesh", "numbers", "colorbar", "note" and "label".
     """
-    rows, remark = varying(result.parameters) if names is None else chosen(names, result.parameters), ""
+    rows, remark = correlated_parameters(result) if names is None else chosen(names, result.parameters), ""
     if names is None and len(rows) > _MOST:
         remark = f"The {_MOST} most strongly correlated of {len(rows):,} parameters"
         strengths = np.nan_to_num(abs(correlations(result, rows) - np.eye(len(rows)))).max(axis=1)
@@ -76,8 +80,8 @@ def budget(
     result
         A fit.
     names
-        The parameters or definitions to show. By default the parameters that have an error; past 50,
-        those with the largest systematic share, and the figure says so.
+        The parameters or definitions to show. By default those that [report] chooses, or else the
+        parameters; past 50, those with the largest systematic share, and the figure says so.
     ax
         By default, that of a new figure.
     label
@@ -89,14 +93,14 @@ def budget(
         With the artists "bars" or "mesh" and "colorbar", and "numbers", "note" and "label".
     """
     known = {**result.parameters, **result.definitions}
-    rows, remark = varying(result.parameters) if names is None else chosen(names, known), ""
+    rows, remark = _budgeted(result) if names is None else chosen(names, known), ""
     if names is None and len(rows) > _MOST:
         remark = f"The {_MOST} of {len(rows):,} parameters\nwith the largest systematic share"
         rows = foremost(rows, [known[name].syst / known[name].error for name in rows], _MOST)
     estimates = [shown(known[name]) for name in rows]
-    causes, sizes = error_budget(estimates)
-    causes = [plain(cause, 32) for cause in causes]
+    causes, sizes = error_budget(estimates, least=_LEAST_BAR if len(estimates) == 1 else _LEAST_SHARE**0.5)
     with canvas_on(ax) as canvas:
+        causes = [symbol(cause, cause_display(result, cause)) for cause in causes]
         if causes and len(rows) == 1:
             _draw_bars(canvas, rows[0], estimates[0], causes, sizes[0])
         elif causes:
@@ -104,6 +108,18 @@ def budget(
             ratios = sizes / np.array([[estimate.error or np.nan] for estimate in estimates])
             _draw_cells(canvas, 100 * ratios * abs(ratios), titles, causes, "Share of variance (%)", "Blues", 0)
         return _finished(canvas, remark, label, empty=not causes)
+
+
+def _budgeted(result: FitResult) -> list[str]:
+    """An error with one cause would be a row that says 100."""
+    quantities = main_quantities(result)
+    return with_budget(result, quantities) or list(quantities)
+
+
+def tells_of_causes(result: FitResult) -> bool:
+    """Whether the budget's figure would hold more than shares of 100 % and 0."""
+    quantities = main_quantities(result)
+    return any(len(error_budget([quantities[name]], least=_LEAST_SHARE**0.5)[0]) > 1 for name in _budgeted(result))
 
 
 def _finished(canvas: Canvas, remark: str, label: str, *, empty: bool) -> Drawing:
@@ -117,14 +133,14 @@ def _finished(canvas: Canvas, remark: str, label: str, *, empty: bool) -> Drawin
 
 def _draw_bars(canvas: Canvas, name: str, estimate: Estimate, causes: Sequence[str], sizes: Floats) -> None:
     order = np.argsort(-abs(sizes), kind="stable")
-    exponent, decimals = budget_digits(estimate.error)
+    exponent, decimals = budget_digits(estimate.error, estimate.display.digits)
     lengths = np.append(sizes[order], estimate.error) / 10.0**exponent
     (ax,) = canvas.panels(1, (ONE_COLUMN, 0.85 + 0.16 * len(lengths)))
     bars = ax.barh(range(len(lengths)), lengths, 0.65, color=[BLUE] * len(sizes) + [GREY])
     canvas.add("bars", bars)
     numbers = [signed(f"{length:.{decimals}f}") for length in lengths]
     canvas.add("numbers", *ax.bar_label(bars, numbers, padding=2, size=small()))
-    name_ticks(ax.yaxis, [*(causes[i] for i in order), "total"])
+    name_ticks(ax.yaxis, [*(causes[i] for i in order), "Total"])
     ax.set_xlabel(with_unit(f"Error of {symbol(name, estimate.display)}", estimate.display, exponent))
     ax.set_ylim(len(lengths) - 0.2, -0.8)
     ax.margins(x=0.2)
@@ -141,10 +157,10 @@ def _draw_cells(
 ) -> None:
     beside = widest(rows) + 0.75  # the names, and the colour bar
     width = ONE_COLUMN if beside + _NUMBERED * len(columns) <= ONE_COLUMN else TWO_COLUMNS
-    width = min(width, beside + 0.8 + 0.6 * len(columns))  # a few columns are not stretched
+    width = min(width, max(beside + 0.35 * len(columns), ONE_COLUMN))  # a few columns are not stretched
     step = (width - beside) / len(columns)
     upright = widest(columns) > 0.9 * step
-    row_height = min(step, 0.3 if len(rows) < 16 else 0.18 if lowest else 0.15)
+    row_height = min(step, (0.3 if lowest else 0.22) if len(rows) < 16 else 0.18 if lowest else 0.15)
     height = max(row_height * len(rows), 1.2) + (widest(columns) if upright else 0.1) + 0.45
     (ax,) = canvas.panels(1, (width, height))
     if canvas.given:
@@ -161,8 +177,8 @@ def _draw_cells(
     if step >= _NUMBERED:
         font: dict[str, Any] = {"ha": "center", "va": "center_baseline", "size": small(), "in_layout": False}
         for row, column in np.argwhere(np.isfinite(cells)):
-            # In a large matrix, zeros would hide the few numbers that matter.
-            if (number := round(cells[row, column])) or cells.size < 200:
+            # In a budget or a large matrix, zeros would hide the few numbers that matter.
+            if (number := round(cells[row, column])) or (lowest and cells.size < 200):
                 colour = "white" if abs(number) > 60 else "black"
                 canvas.add("numbers", ax.text(column, row, signed(str(number)), color=colour, **font))
     canvas.add("colorbar", _colour_bar(canvas, ax, mesh, title))

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rootlsq.results.fit import FitResult, Observable
-from rootlsq.results.rounding import rounded
+from rootlsq.results.record import Display
+from rootlsq.results.rounding import Rounded
+from rootlsq.results.wording import PM, fitted, quoted
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
 from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
-from rootlsq.writers.plots.text import plain, power_of_ten, signed, widest
-from rootlsq.writers.quantities import chosen, foremost
+from rootlsq.writers.plots.text import signed, symbol, widest, with_unit
+from rootlsq.writers.quantities import chosen, foremost, listed_observables
 
 _MOST = 70  # rows on a page
 _WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room for the panels
@@ -27,7 +30,8 @@ def observables(
 ) -> Drawing:
     """Draw a row for each observable: measured against fitted, its pull, and both values in figures.
 
-    The first panel is in units of each measurement's error, so that values of any size compare.
+    The first panel is in units of each observable's total error, so that values of any size compare. The figures
+    give a yield with its own error, and a measurement with its own and its systematic one.
 
     Parameters
     ----------
@@ -46,11 +50,11 @@ def observables(
     Drawing
         With the artists "data", "band", "bars", "numbers", "legend", "note" and "label".
     """
-    rows = chosen(result.observables if names is None else names, result.observables)
+    rows = chosen(listed_observables(result) if names is None else names, result.observables)
     remark = ""
     if names is None and len(rows) > _MOST:
         remark = f"The {_MOST} of {len(rows):,} observables with the largest pulls"
-        rows = foremost(rows, [abs(entry.pull) for entry in result.observables.values()], _MOST)
+        rows = foremost(rows, [abs(result.observables[name].pull) for name in rows], _MOST)
     entries = [result.observables[name] for name in rows]
 
     with canvas_on(axes) as canvas:
@@ -58,7 +62,7 @@ def observables(
         left, right = canvas.panels(2, (TWO_COLUMNS, height), width_ratios=[3, 2])
         _draw_residuals(canvas, left, entries)
         _draw_pulls(canvas, right, entries)
-        titles, columns = [plain(name, 40) for name in rows], _value_columns(entries)
+        titles, columns = _texts(rows, entries, [result._presentation.observable(name) for name in rows])
         name_ticks(left.yaxis, titles)
         if canvas.given or widest(titles) + sum(map(widest, columns)) < _WIDEST_TEXT:
             _write_columns(canvas, right, columns)
@@ -79,12 +83,12 @@ def _draw_residuals(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> 
     errors = np.array([entry.error or math.nan for entry in entries])
     residuals = np.array([entry.measured - entry.fitted for entry in entries]) / errors
     widths = np.nan_to_num(np.array([entry.fitted_error for entry in entries]) / errors)
-    band = ax.barh(rows, 2 * widths, 0.8, -widths, color="#f7b0b0", linewidth=0, label="fitted")
+    band = ax.barh(rows, 2 * widths, 0.8, -widths, color="#f7b0b0", linewidth=0, label="Fitted")
     ax.axvline(0, color=RED, linewidth=0.8)
-    points = ax.errorbar(residuals, rows, xerr=1, markersize=2.5, label="measured", **DATA)
+    points = ax.errorbar(residuals, rows, xerr=1, markersize=2.5, label="Measured", **DATA)
     reach = max(3.0, 1.05 * (abs(residuals[np.isfinite(residuals)]).max(initial=0) + 1))
     ax.set_xlim(-reach, reach)
-    ax.set_xlabel("(Measured \N{MINUS SIGN} fitted) / error", size="small")
+    ax.set_xlabel("(Measured \N{MINUS SIGN} fitted) / total error", size="small")
     legend = ax.legend(
         handles=[points, band],
         loc="lower left",
@@ -111,34 +115,41 @@ def _draw_pulls(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None
     ax.set_xlabel("Pull", size="small")
 
 
-def _value_columns(entries: Sequence[Observable]) -> list[list[str]]:
-    """Each under its heading. The two values of a row share their power of ten."""
-    columns: list[list[str]] = [["Measured"], ["Fitted"], [""]]
-    for entry in entries:
-        measured = rounded(entry.measured, entry.error)
-        fitted = rounded(entry.fitted, entry.fitted_error, exponent=measured.exponent)
-        for column, digits in zip(columns, (measured, fitted), strict=False):
-            column.append(signed(f"{digits.value} ± {digits.errors[0]}"))
-        columns[2].append(f"\N{MULTIPLICATION SIGN}{power_of_ten(measured.exponent)}" if measured.exponent else "")
-    return columns
+def _texts(
+    names: Sequence[str], entries: Sequence[Observable], displays: Sequence[Display]
+) -> tuple[list[str], list[list[str]]]:
+    """The titles with their units, and the columns of measured and fitted values, each before its errors."""
+    titles, columns = [], [list[str]() for _ in range(4)]
+    for name, entry, display in zip(names, entries, displays, strict=True):
+        given, signs = quoted(entry, display)
+        titles.append(with_unit(symbol(name, display, 40), display, given.exponent))
+        for column, cell in zip(columns, (*_cells(given, signs), *_cells(fitted(entry, display), "")), strict=True):
+            column.append(signed(cell))
+    return titles, columns
+
+
+def _cells(digits: Rounded, signs: str) -> tuple[str, str]:
+    """The value, and what follows it."""
+    errors, sides = list(digits.errors), ""
+    if signs.startswith("+-"):
+        sides = rf"$^{{+{errors.pop(0)}}}_{{-{errors.pop(0)}}}$"
+    return digits.value, " ".join(filter(None, [sides, *(f"{PM} {error}" for error in errors)]))
 
 
 def _write_columns(canvas: Canvas, ax: Axes, columns: Sequence[Sequence[str]]) -> None:
-    """To the right of the frame."""
-    offset = 0.0
-    for column, gap in zip(columns, (8, 9, 3), strict=True):
-        offset += 72 * widest(column) + gap
-        for row, text in enumerate(column, start=-1):
-            if text:
-                number = ax.annotate(
-                    text,
-                    (1, row if row >= 0 else _TOP),
-                    (offset, -0.35 * small() if row >= 0 else 3),
-                    xycoords=("axes fraction", "data"),
-                    textcoords="offset points",
-                    ha="right",
-                    size=small(),
-                    weight="normal" if row >= 0 else "bold",
-                    annotation_clip=False,
-                )
-                canvas.add("numbers", number)
+    """To the right of the frame, aligned at the sign between a value and its errors."""
+
+    def write(text: str, row: float, offset: tuple[float, float], **font: Any) -> None:
+        where: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        canvas.add("numbers", ax.annotate(text, (1, row), offset, size=small(), annotation_clip=False, **where, **font))
+
+    end = 0.0
+    for heading, values, errors in (("Measured", columns[0], columns[1]), ("Fitted", columns[2], columns[3])):
+        left, right = 72 * widest(values), 72 * widest(errors) + 2
+        slack = max(76 * widest([heading]) - left - right, 0) / 2
+        middle = end + 9 + slack + left
+        end = middle + right + slack
+        write(heading, _TOP, (middle + (right - left) / 2, 5), ha="center", weight="bold")
+        for row, (value, error) in enumerate(zip(values, errors, strict=True)):
+            write(value, row, (middle, -0.35 * small()), ha="right")
+            write(error, row, (middle + 2, -0.35 * small()), ha="left")

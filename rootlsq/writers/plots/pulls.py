@@ -13,7 +13,8 @@ from rootlsq.results.rounding import last_digit
 from rootlsq.results.toys import P_VALUE_EDGES, PULL_EDGES, Pulls, ToySummary
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import in_corner, label_above, nothing, under
-from rootlsq.writers.plots.style import DATA, ONE_COLUMN, RED, TWO_COLUMNS, curve, small
+from rootlsq.writers.plots.histograms import data_points
+from rootlsq.writers.plots.style import ONE_COLUMN, RED, TWO_COLUMNS, curve, small
 from rootlsq.writers.plots.text import letter, signed, symbol
 from rootlsq.writers.quantities import chosen, foremost
 
@@ -129,11 +130,9 @@ def _draw_histogram(
     statistics: str,
     losses: str,
 ) -> None:
-    filled = counts > 0
-    centres, errors = (edges[1:] + edges[:-1]) / 2, np.sqrt(counts)
+    errors = np.sqrt(counts)
     canvas.add("curve", *ax.plot(*expected, linewidth=1, **curve(0)))
-    points = ax.errorbar(centres[filled], counts[filled], errors[filled], markersize=small() / 5, **DATA)
-    canvas.add("data", points)
+    canvas.add("data", data_points(ax, counts.astype(float), edges, errors, counts > 0, markersize=small() / 5))
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
     highest = max((counts + errors).max(), expected[1].max())
     canvas.make_room(ax, highest, _write_statistics(canvas, ax, statistics, losses))

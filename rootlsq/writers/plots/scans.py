@@ -19,12 +19,13 @@ from rootlsq.results.rounding import rounded
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, limit_digits
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
-from rootlsq.writers.plots.frames import PANEL, head, percent, scaled_axis
+from rootlsq.writers.plots.frames import PANEL, head, head_above, percent, scaled_axis
 from rootlsq.writers.plots.marking import marked
-from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, RED, TWO_COLUMNS, curve
-from rootlsq.writers.plots.text import letter, signed, wrapped
+from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, RED, TWO_COLUMNS, curve, small
+from rootlsq.writers.plots.text import letter, signed, symbol, words, wrapped
 
 FARTHEST = 100  # widths of the interval, beyond which another is named and not drawn
+_LEVEL_TEXT = (0.18, 0.07)  # the width and height of a level's name, as fractions of the frame
 
 
 @marked
@@ -44,7 +45,7 @@ def delta_chi2(scans: Scan | Sequence[Scan], *, ax: Axes | None = None, label: s
     Returns
     -------
     Drawing
-        With the artists "curve", "level", "failed", "legend" and "label".
+        With the artists "curve", "level", "level name", "failed", "legend", "note" and "label".
     """
     scans = [scans] if isinstance(scans, Scan) else list(scans)
     if len(names := dict.fromkeys(scan.name for scan in scans)) != 1:
@@ -71,10 +72,11 @@ def scan_panels(scans: Sequence[Scan], *, label: str = "") -> Drawing:
 def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, mark: str = "") -> None:
     factor = scaled_axis(ax, "x", scans[0].name, scans[0].display, np.hstack([_near(scan) for scan in scans]))
     ax.set_ylabel(r"$\Delta\chi^2$" + r" = $-2\,\Delta\ln L$" * all(scan.statistic == "likelihood" for scan in scans))
-    _note_far_intervals(canvas, ax, scans[0])
+    if remark := _far_intervals(scans[0]):
+        canvas.add("note", note(ax, remark))
     ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     levels = sorted({scan.level for scan in scans})
-    heights = np.hstack([scan.delta_chi2 for scan in scans])
+    heights = np.hstack([scan.delta_chi2[np.isin(scan.values, _near(scan))] for scan in scans])
     heights = heights[np.isfinite(heights)]
     # A steep side is cut off, or the minimum would be lost at the foot of the frame.
     highest = float(np.clip(heights.max(initial=0), 1.2 * levels[-1], max(16, 3 * levels[-1])))
@@ -92,7 +94,25 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
         if failed.any():
             entries.append(_mark_failed(canvas, ax, x[failed], line.get_color()))
     canvas.add("level", *(ax.axhline(level, **GUIDE) for level in levels))
-    head(canvas, ax, highest, entries, label, mark)
+    if heights.max(initial=0) > highest and not mark:
+        head_above(canvas, ax, entries, label)
+    else:
+        head(canvas, ax, highest, entries, label, mark)
+    for level, cl in {scan.level: scan.cl for scan in scans}.items():
+        _name_level(canvas, ax, level, cl, [(scan.values * factor, scan.delta_chi2) for scan in scans])
+
+
+def _name_level(canvas: Canvas, ax: Axes, level: float, cl: float, curves: Sequence[tuple[Floats, Floats]]) -> None:
+    """Just above its line, as far to the right as no curve is in the way."""
+    (left, right), top = ax.get_xlim(), level + _LEVEL_TEXT[1] * np.ptp(ax.get_ylim())
+    for end in np.arange(0.97, _LEVEL_TEXT[0], -0.02):
+        x = left + (right - left) * np.linspace(end - _LEVEL_TEXT[0], end + 0.02, 40)
+        passing = [np.interp(x, values, heights) for values, heights in curves if len(values)]
+        if all(heights.max() < level or heights.min() > top for heights in passing):
+            options: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+            text = ax.annotate(f"{percent(cl)} CL", (end, level), (0, 2), ha="right", size=small(), **options)
+            canvas.add("level name", text)
+            return
 
 
 def _near(scan: Scan | FeldmanCousins) -> Floats:
@@ -105,11 +125,11 @@ def _near(scan: Scan | FeldmanCousins) -> Floats:
     return scan.values[gaps[gaps < place].max(initial=-1) + 1 : gaps[gaps >= place].min(initial=len(steps)) + 1]
 
 
-def _note_far_intervals(canvas: Canvas, ax: Axes, scan: Scan | FeldmanCousins) -> None:
+def _far_intervals(scan: Scan | FeldmanCousins) -> str:
     shown = _near(scan)
     places = [sum(ends) / 2 * scan.display.scale for ends in scan.intervals if not shown[0] <= ends[0] <= shown[-1]]
-    if places := [place for place in places if math.isfinite(place)]:
-        canvas.add("note", note(ax, signed(f"Also allowed: near {', '.join(f'{place:.4g}' for place in places[:3])}")))
+    near = signed(", ".join([f"{place:.4g}" for place in places if math.isfinite(place)][:3]))
+    return f"Also allowed: near {near} {words(scan.display.unit)}".strip() if near else ""
 
 
 def _legend_names(scans: Sequence[Scan | BayesLimit]) -> list[str]:
@@ -164,6 +184,7 @@ def likelihood(limits: BayesLimit | Sequence[BayesLimit], *, ax: Axes | None = N
             x, heights = _smooth(one)
             shown = rounded(limit_digits(one.upper, one.lower, one.display) * factor, exponent=0).value
             text = signed(f"< {shown} at {percent(one.cl)} CL")
+            text = text if name else f"{symbol(one.name, one.display, 16)} {text}"
             entries += ax.plot(x * factor, heights, label=f"{name}: {text}" if name else text, **curve(index))
             if not index:
                 inside = np.append(x[x < one.upper], one.upper)
@@ -207,13 +228,13 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
         factor = scaled_axis(ax, "x", scan.name, scan.display, _near(scan), margin=0.02)
         x = scan.values * factor
         ax.set(ylabel="1 \N{MINUS SIGN} CL", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
-        points = ax.errorbar(x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="toys", **DATA)
+        points = ax.errorbar(x, scan.one_minus_cl, scan.one_minus_cl_error, markersize=2.2, label="Toys", **DATA)
         if (finer := scan.refined) is not None and len(finer.values):
             numbers = (finer.values * factor, finer.one_minus_cl, finer.one_minus_cl_error)
-            smaller: dict[str, Any] = DATA | {"markersize": 1, "elinewidth": 0.3}
+            smaller: dict[str, Any] = DATA | {"markersize": 1.2, "elinewidth": 0.3}
             canvas.add("refined", ax.errorbar(*numbers, **smaller))
         values, expected = _profile_expectation(scan)
-        (line,) = ax.plot(values * factor, expected, label=r"from $\Delta\chi^2$", **curve(0))
+        (line,) = ax.plot(values * factor, expected, label=r"From $\Delta\chi^2$", **curve(0))
         level = ax.axhline(1 - scan.cl, label=f"{percent(scan.cl)} CL", **GUIDE)
         entries: list[Any] = [points, line, level]
         for role, artist in zip(("data", "curve", "level"), entries, strict=True):
@@ -221,8 +242,8 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
         if (failed := np.isnan(scan.one_minus_cl)).any():
             entries.append(_mark_failed(canvas, ax, x[failed], BLUE))
         losses = f"{scan.failed.sum():,} failed, {scan.negative.sum():,} negative"
-        counts = f"{scan.toys:,} toys a point; in all {losses}"
-        canvas.add("note", note(ax, f"{wrapped(scan.variant)}\n{counts}".strip()))
+        counts = f"{scan.toys:,} toys a point" + f"; in all {losses}" * bool(scan.failed.any() or scan.negative.any())
+        canvas.add("note", note(ax, "\n".join(filter(None, [wrapped(scan.variant), _far_intervals(scan), counts]))))
         head(canvas, ax, 1, entries, label, columns=2)
         return canvas.drawing()
 

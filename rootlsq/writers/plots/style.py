@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.rcsetup import cycler
 
-from rootlsq.writers.plots.fonts import FAMILY, register_fonts
+from rootlsq.writers.plots.fonts import FAMILY, fallbacks, register_fonts
 
 ONE_COLUMN, TWO_COLUMNS = 3.4, 7.0  # inches
 SMALL = 0.78  # of the font size, for dense text: 7 pt in print
@@ -41,7 +41,7 @@ BESIII: dict[str, Any] = {
     "figure.subplot.bottom": 0.17,
     "figure.subplot.right": 0.95,
     "figure.subplot.top": 0.95,
-    "font.family": [FAMILY, "DejaVu Sans"],
+    "font.family": [FAMILY, *fallbacks()],
     "font.size": 9.0,
     # A text keeps this set of Helvetica-like letters, whereas a "custom" set is looked up at each save.
     "mathtext.fontset": "stixsans",

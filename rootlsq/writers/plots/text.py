@@ -1,20 +1,34 @@
 """The user's words as matplotlib must get them: labels and units are mathematics, all else is text."""
 
+import re
 import textwrap
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from rootlsq.errors import LOG
+from rootlsq.errors import notice
 from rootlsq.results.record import Display
+from rootlsq.writers.mathematics import label_of, with_dollars
+from rootlsq.writers.missing_characters import FIGURES, FORMULAS, note_missing, stand_in
+from rootlsq.writers.plots.fonts import FAMILY, can_draw
 from rootlsq.writers.plots.style import BESIII, small
+
+# LaTeX's spellings that matplotlib lacks.
+_SPELLINGS = {
+    r"\\(?:mbox|textrm|textnormal)(?![A-Za-z])": r"\\text",
+    r"\\([lg])e(?![A-Za-z])": r"\\\1eq",
+    r"(\\math[a-z]+)\s+([A-Za-z])": r"\1{\2}",
+    r"\\(?:ensuremath|displaystyle|textstyle)(?![A-Za-z])": "",
+}
+_FORMULA_FONTS = ("STIXGeneral",)
 
 
 def plain(text: str, longest: int = 44) -> str:
     """One line that stays text. A long one loses its middle, as names tend to differ at their ends."""
-    text = " ".join(text.split())
+    text = _drawable(" ".join(text.split()), BESIII["font.family"], FIGURES)
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return text.replace("$", r"\$")
@@ -27,12 +41,12 @@ def wrapped(text: str, width: int = 40) -> str:
 
 def symbol(name: str, display: Display, longest: int = 32) -> str:
     """The label of a quantity, or else its name."""
-    return _mathematics(display.label) if display.label else plain(name, longest)
+    return words(label) if (label := label_of(name, display)) else plain(name, longest)
 
 
 def with_unit(title: str, display: Display, exponent: int = 0) -> str:
     """An axis title, with the power of ten and the unit in round brackets."""
-    unit = f"{power_of_ten(exponent)} {_mathematics(display.unit)}".strip()
+    unit = f"{power_of_ten(exponent)} {words(display.unit)}".strip()
     return f"{title} ({unit})" if unit else title
 
 
@@ -58,17 +72,33 @@ def widest(texts: Iterable[str]) -> float:
     return max((_width(text) for text in texts), default=0) * small() / 72
 
 
+def words(label: str) -> str:
+    """A label or a unit. What stands between dollar signs is mathematics."""
+    line = _drawable(" ".join(with_dollars(label).split()), BESIII["font.family"], FIGURES)
+    # Text beside mathematics is drawn in the first font alone.
+    return _mathematics(_drawable(line, (FAMILY, *_FORMULA_FONTS), FORMULAS) if _dollars(line) else line)
+
+
+def _drawable(text: str, families: Iterable[str], reason: str) -> str:
+    if text.isascii() and text.isprintable():
+        return text
+    drawn = "".join(character if can_draw(character, *families) else stand_in(character) for character in text)
+    if drawn != text:
+        note_missing(text, reason)
+    return drawn
+
+
 @cache
-def _mathematics(text: str) -> str:
-    line = " ".join(text.split())
-    try:
+def _mathematics(label: str) -> str:
+    line = label
+    for spelling, known in _SPELLINGS.items() if _dollars(label) else ():
+        line = re.sub(spelling, known, line)
+    with suppress(ValueError, RecursionError):
         if _dollars(line) % 2 == 0:
             _width(line)
             return line
-    except (ValueError, RecursionError):
-        pass
-    LOG.warning("matplotlib cannot read '%s' as mathematics, so the figures show it as text.", text)
-    return plain(text)
+    notice(f"matplotlib cannot read '{label}' as mathematics, so the figures show it as text.")
+    return plain(label)
 
 
 def _dollars(text: str) -> int:

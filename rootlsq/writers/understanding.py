@@ -12,6 +12,7 @@ from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.results.page import Page
 
 MOST_COLUMNS = 12  # of a matrix that is printed as a grid
+_FEW = 6  # and of one that is mostly 0
 _LIST_WIDTH = 40  # characters for the members of a family, so that its row fits a terminal
 
 
@@ -43,7 +44,7 @@ def understanding(problem: Problem) -> Page:
     model.own_errors.add_to(own, point, np.full((len(model.own_errors.asymmetric), 1), 0.5))
     rows = zip(model.observables, model.measured, point.expected[:, 0], np.sqrt(own.diagonal[:, 0]), strict=True)
     page.table(
-        ("observable", "measured", "expected at the start", "own error there", "error rule"),
+        ("observable", "measured", "at the start", "own error", "error rule"),
         ((name, f"{y:.9g}", f"{expected:.6g}", f"{error:.4g}", error_rules[name]) for name, y, expected, error in rows),
     )
     sources = {n: "fully" for term in model.systematics if isinstance(term, Sources) for n in term.names}
@@ -60,21 +61,17 @@ def understanding(problem: Problem) -> Page:
 
     shown = {place: array for place, array in arrays.items() if array.values.ndim or array.origin != "inline"}
     page.table(
-        ("input", "source", "shape", "stored errors", "understood as"),
-        (
-            (
-                place,
-                a.origin,
-                " x ".join(map(str, a.values.shape)) or "1",
-                "no" if a.errors is None else "yes",
-                "; ".join(a.remarks),
-            )
-            for place, a in shown.items()
-        ),
+        ("input", "understood as"),
+        ((place * (not n), fact) for place, array in shown.items() for n, fact in enumerate(_facts(array))),
     )
     for place, array in shown.items():
         _add_numbers(page, place, array)
     return page
+
+
+def _facts(array: Labelled) -> list[str]:
+    shape = " x ".join(map(str, array.values.shape)) or "1"
+    return [array.origin, f"shape {shape}" + ", with stored errors" * (array.errors is not None), *array.remarks]
 
 
 def _add_families(page: Page, problem: Problem) -> None:
@@ -120,7 +117,7 @@ def _add_numbers(page: Page, place: str, array: Labelled) -> None:
         page.table([place], [[cell()]])
     elif array.values.ndim == 1:
         page.table((place, "value"), ((label, cell(i)) for i, label in enumerate(array.labels[0])))
-    elif len(array.labels[1]) <= MOST_COLUMNS:
+    elif len(array.labels[1]) <= (MOST_COLUMNS if 3 * np.count_nonzero(array.values) > array.values.size else _FEW):
         rows, columns = array.labels
         page.table(
             (place, *columns),

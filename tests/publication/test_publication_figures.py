@@ -191,3 +191,22 @@ def test_nothing_is_clipped_or_overlaps(draw, name, request):
     for points in drawing.artists.get("data", ()):
         places = points[0].get_transform().transform(points[0].get_xydata())
         assert not any(box.count_contains(places) for box in boxes)
+
+
+def test_yields_are_stacked_by_mplhep_under_their_data(d0_fit):
+    drawing, entries = plot.yields(d0_fit, label=LABEL), [d0_fit.observables[name] for name in d0_fit.composition]
+    (signal,), (background,), (points,) = (drawing.artists[role] for role in ("signal", "backgrounds", "data"))
+    assert signal.get_data().values == pytest.approx([entry.fitted for entry in entries])
+    leaks = [sum(value for value, _ in made.backgrounds.values()) for made in d0_fit.composition.values()]
+    assert background.get_data().values == pytest.approx(leaks)
+    assert half_lengths(points) == pytest.approx(np.sqrt([entry.measured for entry in entries]))
+    assert [type(line).__name__ for line in drawing.artists["label"]] == ["ExpLabel", "ExpText"]
+
+
+def test_a_curve_that_is_cut_off_ends_at_the_frame(d0_scans):
+    drawing = plot.delta_chi2(replace(d0_scans[0], delta_chi2=10 * d0_scans[0].delta_chi2), label=LABEL)
+    drawing.figure.draw_without_rendering()
+    (ax,) = drawing.axes
+    assert ax.get_ylim()[1] == 16
+    assert all(line.get_window_extent().y0 > ax.get_window_extent().y1 for line in drawing.artists["label"])
+    assert texts(drawing, "level name") == ["68.3% CL"]

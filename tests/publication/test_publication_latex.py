@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import pytest
 
+import rootlsq
 from rootlsq.results.fit import Estimate
 from rootlsq.results.record import Display
 from rootlsq.writers import latex
-from rootlsq.writers.budget_tables import budget_table
-from rootlsq.writers.observable_tables import observables_table
+from rootlsq.writers.budget_tables import budget_table, systematics_table
+from rootlsq.writers.mathematics import ARGUMENTS, KNOWN, PACKAGES
+from rootlsq.writers.observable_tables import observables_table, yields_table
 from rootlsq.writers.publication import write_tables
 
 DOCUMENT = r"""\documentclass{article}\usepackage{booktabs}\setlength{\textwidth}{16cm}\input{macros}
@@ -24,11 +26,11 @@ def rows(table):
     return {cells[0]: [cell.strip("$") for cell in cells[1:]] for cells in lines}
 
 
-def typeset(result, folder, text=""):
+def typeset(result, folder, text="", packages=("booktabs",)):
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     write_tables(result, folder)
-    (folder / "paper.tex").write_text(DOCUMENT.replace("TEXT", text))
+    (folder / "paper.tex").write_text(DOCUMENT.replace("TEXT", text).replace("booktabs", ",".join(packages)))
     run = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"],
         cwd=folder,
@@ -103,11 +105,9 @@ def test_observables_stand_beside_their_fitted_values(bare_fit):
 
 def test_names_print_as_they_are_written(odd_fit, tmp_path):
     typeset(odd_fit, tmp_path)
-    if not shutil.which("pdftotext"):
-        pytest.skip("pdftotext is not installed")
-    printed = subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=tmp_path).decode()
+    text = printed(tmp_path)
     for piece in ("5% &", "#1", r"\n", "{c}", "<d>", "--", "π", "→"):
-        assert piece in printed
+        assert piece in text
 
 
 @pytest.mark.parametrize("label", [r"$\frac{a$", "5$", "$x_$"])
@@ -120,3 +120,69 @@ def test_any_character_compiles(d0_fit, tmp_path):
     name = "".join(map(chr, [*range(0x21, 0x180), *range(0x370, 0x400), *range(0x2070, 0x20A0), 0x4E2D]))
     typeset(replace(d0_fit, observables={name: next(iter(d0_fit.observables.values()))}), tmp_path)
     assert "U+4E2D" in (tmp_path / "observables.tex").read_text()
+
+
+def printed(folder):
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    return " ".join(subprocess.check_output(["pdftotext", "paper.pdf", "-"], cwd=folder).decode().split())
+
+
+def test_the_systematic_budget_is_in_percent_of_the_value(d0_fit):
+    """Two tracks of 1 % each; and one pi0 of 2 % with one K_S of 4 %."""
+    table = rows(systematics_table(d0_fit))
+    assert len(table[r"Source (\%)"]) == 4
+    assert table["Tracking"] == ["2.0", "2.0", "---", "2.0"]
+    assert table["Total systematic"] == ["2.0", "2.0", "4.5", "2.0"]
+
+
+def test_zeros_constants_and_trivial_tables_are_left_out(average, tmp_path):
+    result = rootlsq.fit(rootlsq.Analysis(**average, definitions={"constant": 3, "twice": "2*m"}))
+    assert rows(latex.results_table(result)) == {
+        "": ["Value", "Error"], "m": ["1.36", r"\pm0.24"], "twice": ["2.7", r"\pm0.5"]
+    }  # fmt: skip
+    written = {path.name: path.read_text() for path in rootlsq.save_results(result, tmp_path, formats=["tables"])}
+    assert set(written) == {"results.tex", "correlation.tex", "budget.tex", "observables.tex", "macros.tex"}
+    assert "tabular" not in written["correlation.tex"] + written["budget.tex"]
+
+
+def test_yields_stand_beside_their_signal_and_backgrounds(d0_fit):
+    assert rows(yields_table(d0_fit))[r"$K_S\pi^0$ vs $Ke\nu$"] == [
+        "655", r"{}\pm26", "642", r"{}\pm33", r"\rho\pi", "3.11", r"{}\pm0.09"
+    ]  # fmt: skip
+
+
+def test_macros_print_the_numbers_of_the_fit_and_its_scans(d0_fit, d0_scans, tmp_path):
+    (scan,) = write_tables(d0_scans[0], tmp_path)
+    text = rf"""\input{{{scan.stem}}}\section{{\fit[value]{{y}}}} A\fit{{y}}B\fit[chi2]{{}}C\fit[measured]{{KK_Kenu}}%
+        D\fit[correlation]{{B_KK,B_Kpi}}E\fit[percent KS]{{B_KSpi0}}F\fit[scan cl]{{delta}}"""
+    typeset(d0_fit, tmp_path, text)
+    assert "A(0.78±0.11)%B2.88C489±22D0.97E4.0%F68.27%" in printed(tmp_path).replace(" ", "")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [(r"\fit{nothing}", "has no result of 'nothing'"), (r"\input{macros}", "Two results give")]
+)
+def test_a_missing_or_doubled_macro_stops_latex(text, message, bare_fit, tmp_path):
+    with pytest.raises(AssertionError, match=message):
+        typeset(bare_fit, tmp_path, text)
+
+
+def test_every_command_that_a_label_may_hold_compiles_with_the_packages_named(d0_fit, tmp_path):
+    def formula(name):
+        if name in ("left", "right") or name.lower().startswith("big"):
+            return r"\left(\big(a\right)" if name in ("left", "right") else rf"\{name}("
+        return rf"\sum\{name}" + "{A}" * ARGUMENTS.get(name, 0) + " a"
+
+    for needs_more in (False, True):
+        names = [name for name in sorted(KNOWN) if (name in PACKAGES) == needs_more]
+        labels = [f"${formula(name)}$" for name in names] + [r"$N_\text{a b-c}\text{\% d}$"]
+        estimate = d0_fit.parameters["r"]
+        result = replace(
+            d0_fit, definitions={f"d{i}": replace(estimate, display=Display(x)) for i, x in enumerate(labels)}
+        )
+        table = latex.results_table(result)
+        packages = table.splitlines()[0].removesuffix(".").split()[4::2]
+        assert packages == ["booktabs", *["amsmath", "amssymb"] * needs_more]
+        assert table.count("backslash") == (not needs_more)
+        typeset(result, tmp_path, packages=packages)

@@ -15,6 +15,7 @@ from rootlsq.writers.plots.curves import curve
 from rootlsq.writers.plots.matrices import budget, correlation
 from rootlsq.writers.plots.observables import observables
 from rootlsq.writers.plots.pulls import pulls
+from rootlsq.writers.plots.review import each_alone, left_out, source_pulls
 from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl, scan_panels
 from rootlsq.writers.plots.style import BESIII
 from rootlsq.writers.plots.yields import yields
@@ -28,10 +29,13 @@ __all__ = [
     "correlation",
     "curve",
     "delta_chi2",
+    "each_alone",
+    "left_out",
     "likelihood",
     "observables",
     "one_minus_cl",
     "pulls",
     "scan_panels",
+    "source_pulls",
     "yields",
 ]

@@ -1,10 +1,9 @@
 #!/usr/bin/env python3
 """The paper's Monte Carlo section: toys.root, Fig. 1 (pulls), Table 3 (correlation) and Fig. 2 (sensitivity).
 
-FILE is the analysis, by default the paper's. One without the paper's modes gets all but Fig. 2.
+FILE is the analysis, by default the paper's. One without the paper's yields gets all but Fig. 2.
 """
 
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +13,18 @@ import rootlsq
 from rootlsq.cli.common import PATH, Command, dask_client, label_option
 from rootlsq.cli.output import show
 from rootlsq.cli.toys import conclude, folder_of, toy_options
-from rootlsq.decoding import read_text
 
 PAPER = Path(__file__).resolve().parents[1] / "data" / "d0_mixing.toml"
-FLAVOUR_TAGS = {"Kpi", "Kpi_Kpi"}  # every other mode holds a CP or a semileptonic tag
+# The yields that hold a CP or a semileptonic tag: all but Kpi and Kpi_Kpi.
+TAGGED = ("KK", "KSpi0", "Kpi_KK", "Kpi_KSpi0", "Kpi_Kenu", "KK_KSpi0", "KK_Kenu", "KSpi0_Kenu")
 SCANNED = ("y", "delta")
 
 
-def with_more_tags(file: Path) -> rootlsq.Analysis | None:
-    """The analysis with every yield that holds a CP or a semileptonic tag doubled, if it has the paper's modes."""
-    sections, paper = (tomllib.loads(read_text(path)) for path in (file, PAPER))
-    if set(sections.get("modes", ())) != set(paper["modes"]) or not set(SCANNED) <= set(sections.get("parameters", ())):
-        return None
-    modes = {name: formula if name in FLAVOUR_TAGS else f"2*({formula})" for name, formula in sections["modes"].items()}
-    backgrounds = {
-        name: {key: f"2*({formula})" for key, formula in entry.items()} if isinstance(entry, dict) else f"2*({entry})"
-        for name, entry in sections.get("backgrounds", {}).items()
-    }
-    return rootlsq.load(file, modes=modes, backgrounds=backgrounds)
+def with_more_tags(analysis: rootlsq.Analysis, result: rootlsq.FitResult) -> rootlsq.Analysis | None:
+    """The expected data with every yield that holds a CP or a semileptonic tag doubled, if it has those yields."""
+    if set(TAGGED) <= set(result.observables) and set(SCANNED) <= set(result.parameters):
+        return analysis.expected(luminosity=dict.fromkeys(TAGGED, 2))
+    return None
 
 
 @click.command(cls=Command, help=__doc__)
@@ -50,8 +43,8 @@ def main(file: Path, output: Path | None, no_plots: bool, scheduler: str | None,
     rootlsq.save_results(result, output, formats=["json", "tables"])
     show(f"\n{result}")
 
-    if doubled := with_more_tags(file):
-        scans = [rootlsq.scan(doubled.expected(), name) for name in SCANNED]
+    if doubled := with_more_tags(analysis, result):
+        scans = [rootlsq.scan(doubled, name) for name in SCANNED]
         figures = {}
         if not no_plots:
             from rootlsq.plot import scan_panels  # matplotlib is slow to load

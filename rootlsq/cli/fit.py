@@ -8,7 +8,7 @@ import click
 import rootlsq
 from rootlsq.cli.common import PATH, Command, json_option, label_option, output_option
 from rootlsq.cli.output import formats_of, hand_over, show
-from rootlsq.cli.variants import data_options, loaded, search_options
+from rootlsq.cli.variants import data_options, loaded, search_options, without_option
 from rootlsq.errors import ConvergenceError, InputError
 from rootlsq.results.fit import failure_json
 from rootlsq.writers.result_sets import protect_measured
@@ -23,6 +23,7 @@ from rootlsq.writers.result_sets import protect_measured
 @search_options
 @click.option("--hepdata", is_flag=True, help="Also write a HEPData submission to DIR/hepdata.")
 @click.option("--no-plots", is_flag=True, help="Draw no figure.")
+@without_option
 @data_options
 @label_option()
 def fit(
@@ -33,6 +34,8 @@ def fit(
     no_plots: bool,
     expected: bool,
     truth: str,
+    luminosity: tuple[str, ...],
+    without: tuple[str, ...],
     label: str,
     **options: Any,
 ) -> None:
@@ -42,7 +45,7 @@ def fit(
     if expected:
         protect_measured(output, "fit")
     try:
-        result = rootlsq.fit(loaded(file, expected, truth), **options)
+        result = rootlsq.fit(loaded(file, expected, truth, luminosity, without), **options)
     except ConvergenceError as error:
         if json:
             show(failure_json(str(error), error.iterations))

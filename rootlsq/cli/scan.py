@@ -49,7 +49,7 @@ def scan(file: Path, name: str, name2: str | None, json: bool, label: str, **opt
         raise InputError("only a Feldman-Cousins scan has toys to resume")
     if options["expected"]:
         protect_measured(options["output"], "scan2d" if name2 else KINDS[method], *filter(None, names))
-    analysis = loaded(file, options["expected"], options["truth"])
+    analysis = loaded(file, options["expected"], options["truth"], options["luminosity"])
     variants = [analysis, *(analysis.without(*split_names(text)) for text in options["without"])]
     results = []
     with common.dask_client(options["scheduler"]) as client:

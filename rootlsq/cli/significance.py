@@ -9,9 +9,8 @@ import rootlsq
 from rootlsq.cli import common
 from rootlsq.cli.common import PATH, Command
 from rootlsq.cli.output import hand_over
-from rootlsq.cli.variants import data_options, loaded, search_options
+from rootlsq.cli.variants import data_options, loaded, search_options, without_option
 from rootlsq.errors import InputError
-from rootlsq.formula.members import split_names
 from rootlsq.writers.result_sets import protect_measured
 
 
@@ -22,7 +21,7 @@ from rootlsq.writers.result_sets import protect_measured
 @search_options
 @common.json_option
 @common.output_option("Write the result as JSON.")
-@click.option("--without", metavar="A[,B]", help="Leave these inputs out, e.g. systematics.")
+@without_option
 @data_options
 @common.running_options
 def significance(
@@ -30,9 +29,10 @@ def significance(
     hypothesis: tuple[str, ...],
     json: bool,
     output: Path | None,
-    without: str | None,
+    without: tuple[str, ...],
     expected: bool,
     truth: str,
+    luminosity: tuple[str, ...],
     scheduler: str | None,
     **options: Any,
 ) -> None:
@@ -42,8 +42,7 @@ def significance(
         raise InputError("hold each quantity once")
     if expected:
         protect_measured(output, "significance", *held)
-    analysis = loaded(file, expected, truth)
-    analysis = analysis.without(*split_names(without)) if without else analysis
+    analysis = loaded(file, expected, truth, luminosity, without)
     with common.dask_client(scheduler) as client:
         result = rootlsq.significance(analysis, held, executor=client, **options)
     hand_over([result], output, json=json)

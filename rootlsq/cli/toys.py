@@ -10,7 +10,7 @@ import rootlsq
 from rootlsq.cli import common
 from rootlsq.cli.common import PATH, Command, label_option
 from rootlsq.cli.output import RESULTS, hand_over
-from rootlsq.cli.variants import truth_option
+from rootlsq.cli.variants import loaded, luminosity_option, truth_option, without_option
 from rootlsq.errors import ConvergenceError
 from rootlsq.writers.result_sets import tell_of_stale
 
@@ -49,10 +49,15 @@ def conclude(summary: rootlsq.ToySummary, output: Path, no_plots: bool, label: s
 @click.command(cls=Command)
 @click.argument("file", type=PATH)
 @toy_options
+@without_option
+@luminosity_option
 @label_option("Toy MC")
 def toys(file: Path, output: Path | None, no_plots: bool, scheduler: str | None, label: str, **running: Any) -> None:
     """Generate and fit toys; write toys.root, summary.json and the pull figure."""
-    analysis, output = rootlsq.load(file), output or folder_of(running["job"])
+    luminosity, output = running.pop("luminosity"), output or folder_of(running["job"])
+    # A projection has no data of its own to fit, and brings its truth along.
+    truth = running.pop("truth") if luminosity else "analysis"
+    analysis = loaded(file, bool(luminosity), truth, luminosity, running.pop("without"))
     with common.dask_client(scheduler) as client:
         summary = rootlsq.run_toys(analysis, output=output, executor=client, **running).summary
     conclude(summary, output, no_plots, label)

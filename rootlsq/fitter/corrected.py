@@ -10,6 +10,7 @@ from rootlsq.fitter.minimum import Minimum
 from rootlsq.model import linalg
 from rootlsq.model.elimination import Elimination
 from rootlsq.model.operators import bordered
+from rootlsq.model.selection import corrected_modes
 from rootlsq.results.fit import CorrectedYields
 
 MOST_CORRECTED = 1000  # modes whose V_c is kept
@@ -20,18 +21,19 @@ _Unfolding: TypeAlias = tuple[Floats, Floats, Floats | None]  # E^-1 (n - expect
 def corrected_yields(minimum: Minimum) -> CorrectedYields | None:
     """The paper's Eqs. 2 and 5."""
     model = minimum.model
-    size = len(model.modes)
-    if not size or size != len(model.yields):
+    modes = corrected_modes(model)
+    if not (size := len(modes)):
         return None
     residuals = (model.measured - minimum.point.expected[:, 0])[:size]
     unfolding = (_by_inverse if size <= MOST_CORRECTED else _by_elimination)(
-        minimum, model.design[:size, :size], residuals
+        minimum, model.design[:size][:, modes], residuals
     )
     if unfolding is None:
         return None
     shifts, variances, covariance = unfolding
-    columns = (minimum.point.causes[:size, 0] + shifts, np.sqrt(variances))
-    values, errors = (dict(zip(model.modes, column.tolist(), strict=True)) for column in columns)
+    columns = (minimum.point.causes[modes, 0] + shifts, np.sqrt(variances))
+    names = [model.modes[mode] for mode in modes]
+    values, errors = (dict(zip(names, column.tolist(), strict=True)) for column in columns)
     return CorrectedYields(values, errors, covariance)
 
 

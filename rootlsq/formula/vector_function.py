@@ -1,5 +1,6 @@
 """A vector of formulas with its Jacobian."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -27,6 +28,16 @@ class VectorFunction:
 
     def __call__(self, x: Floats) -> Floats:
         return np.asarray(self._mixing @ self._values(x))
+
+    def rows(self, kept: Mask) -> "VectorFunction":
+        """Some of its rows, which are not differentiated and compiled again."""
+        part, (program, mixing, _), (_, rows, columns) = copy.copy(self), self._entries, self._places
+        inside = np.flatnonzero(kept[rows])
+        places = (np.cumsum(kept) - 1)[rows[inside]] * (self._unknowns + 1) + columns[inside]
+        vars(part).update(_mixing=self._mixing[np.flatnonzero(kept)], _entries=(program, mixing[inside], places))
+        for outdated in ("_places", "_scatter"):
+            vars(part).pop(outdated, None)
+        return part
 
     def expand(self, x: Floats) -> Floats:
         """(rows, unknowns + 1, batch): the Jacobian, with the value as its last column."""

@@ -8,11 +8,12 @@ from rootlsq.decoding import read_text
 from rootlsq.errors import InputError, located
 from rootlsq.results.fit import FitResult
 from rootlsq.results.json_text import check_format
+from rootlsq.results.review import Review
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, Scan2D
 from rootlsq.results.significance import Significance
 from rootlsq.results.toys import ToySummary
 
-AnyResult: TypeAlias = FitResult | Scan | Scan2D | FeldmanCousins | BayesLimit | Significance | ToySummary
+AnyResult: TypeAlias = FitResult | Scan | Scan2D | FeldmanCousins | BayesLimit | Significance | Review | ToySummary
 _KINDS = {kind._kind: kind for kind in get_args(AnyResult)}
 # What reading, showing or drawing a result may raise if its file was edited.
 DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from rootlsq.files import whole_or_nothing
 from rootlsq.results.fit import FitResult
 from rootlsq.results.record import EXPECTED, Result
+from rootlsq.results.review import Review
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, Scan2D
 from rootlsq.results.toys import ToySummary
 from rootlsq.writers import latex
@@ -20,6 +21,7 @@ from rootlsq.writers.macros import macros
 from rootlsq.writers.missing_characters import telling_of_missing
 from rootlsq.writers.observable_tables import observables_table, yields_table
 from rootlsq.writers.quantities import correlated_parameters, listed_observables
+from rootlsq.writers.review_tables import review_tables
 from rootlsq.writers.tabulars import with_marks
 
 if TYPE_CHECKING:
@@ -44,7 +46,8 @@ def write_tables(result: Result, folder: Path) -> list[Path]:
     """Write the LaTeX tables of a result, and return their paths."""
     with telling_of_missing():
         marks = [EXPECTED] * result.expected
-        marks += [plain(f"The analysis {result.variant}")] if isinstance(result, FitResult) and result.variant else []
+        if isinstance(result, FitResult | Review) and result.variant:
+            marks.append(plain(f"The analysis {result.variant}"))
         tables = {folder / f"{stem}.tex": with_marks(table, marks) for stem, table in _tables(result) if table}
         if numbers := macros(result):
             tables[folder / f"{'' if isinstance(result, FitResult) else file_stem(result) + '_'}macros.tex"] = numbers
@@ -102,11 +105,14 @@ def _tables(result: Result) -> Iterator[tuple[str, str | None]]:
         yield "yields", yields_table(result)
         if result.solutions[1:]:
             yield "solutions", latex.solutions_table(result)
+    elif isinstance(result, Review):
+        yield from ((stem_of(stem, result.name), table) for stem, table in review_tables(result))
 
 
 def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
     from rootlsq.writers.plots.contours import contours
     from rootlsq.writers.plots.pulls import pulls
+    from rootlsq.writers.plots.review import review_drawings
     from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl
 
     overlays: dict[str, list[Scan]] = {}
@@ -120,6 +126,8 @@ def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Dra
             yield file_stem(result), contours(result, label=label)
         elif isinstance(result, FeldmanCousins):
             yield file_stem(result), one_minus_cl(result, label=label)
+        elif isinstance(result, Review):
+            yield from ((stem_of(stem, result.name), drawing) for stem, drawing in review_drawings(result, label))
         elif isinstance(result, ToySummary):
             yield "pulls", pulls(result, label=label)
         elif isinstance(result, FitResult):

@@ -9,9 +9,11 @@ import sys
 import numpy as np
 import pytest
 import uproot
+from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import rootlsq
+from rootlsq.cli.main import main
 
 SMALL = """format = 1
 [parameters]
@@ -122,7 +124,7 @@ def test_pulls_that_no_list_names_are_said_to_be_stale(command, tmp_path):
 
 def test_the_main_job_uses_neither_readers_nor_writers(top):
     used = set(re.findall(r"\brootlsq\.(\w+)", (top / "scripts" / "run_toys.py").read_text()))
-    assert used <= {*rootlsq.__all__, "plot", "cli", "decoding"}
+    assert used <= {*rootlsq.__all__, "plot", "cli"}
 
 
 def test_the_main_job_takes_another_analysis(top, tmp_path):
@@ -138,3 +140,37 @@ def test_the_script_remakes_the_example_data(top, tmp_path):
         assert new.keys() == kept.keys()
         for key in new:
             assert new[key].to_hist() == kept[key].to_hist()
+
+
+def test_the_options_of_solutions_limits_and_truths(tmp_path):
+    (file := tmp_path / "a.toml").write_text(
+        'format = 1\n[parameters]\nm = { start = 1, min = -5 }\n[definitions]\nsquare = "m^2"\n[measurements]\n'
+        'a = { value = 4, error = 1, expected = "square" }\nb = { value = 0.5, error = 2, expected = "m" }\n'
+    )
+
+    def run(name, *options):
+        done = CliRunner().invoke(main, [name, str(file), *map(str, options)])
+        assert done.exit_code == 0, done.output
+        return json.loads(done.stdout) if "--json" in options else None
+
+    second = run("fit", "--json", "--solution", 2, "--starts", 40, "--profile-errors", "--statistic", "chi2")
+    assert [solution["reported"] for solution in second["solutions"]] == [False, True]
+    assert (second["starts"], second["profile_statistic"]) == (40, "chi2")
+    value = second["parameters"]["m"]["value"]
+    assert value < 0
+    assert run("review", "--json", "--solution", 2)["value"] == pytest.approx(value)
+
+    first = run("fit", "--json", "--starts", 0)
+    best = first["parameters"]["m"]["value"]
+    assert run("fit", "--json", "--expected", "--truth", "fit")["observables"]["b"]["measured"] == pytest.approx(best)
+    test = run("significance", "m", "--json", "--without", "b")
+    assert (test["sigma"], test["ndf"], test["variant"]) == (pytest.approx(4), 1, "without b")
+    assert run("significance", "m=1.9", "--json", "-n", 50)["toys"] == 50
+    limit = run("scan", "square", "--json", "--method", "bayes", "--cl", 0.95)
+    assert (limit["kind"], limit["statistic"], limit["upper"]) == ("bayes", "likelihood", pytest.approx(5.57, abs=0.05))
+
+    run("toys", "-n", 50, "--no-plots", "--truth", "fit", "--all-pulls", "--output", tmp_path)
+    toys = rootlsq.load_toys(tmp_path / "toys.root")
+    assert {"square_pull", "a_pull", "a_residual_pull"} < set(toys.keys())
+    assert toys["m_truth"] == pytest.approx(best)
+    assert toys.summary.data_chi2 == pytest.approx(first["chi2"])

@@ -62,7 +62,7 @@ def test_a_closed_pipe_loses_nothing(analysis, out):
     line = [sys.executable, "-m", "rootlsq", "scan", "a.toml", "m", "--points", "5", "--output", out]
     status = subprocess.run(line, stdout=writer, stderr=writer, check=False).returncode
     os.close(writer)
-    assert (status, names(out)) == (0, {"scan_m.json", "scan_m.pdf", "scan_m.png"})
+    assert (status, names(out)) == (0, {"scan_m.json", "scan_m.pdf", "scan_m.png", "scan_m_macros.tex"})
 
 
 @pytest.mark.parametrize("folder", ["a.toml", "a.toml/below", "x" * 300, "broken_link"])
@@ -76,9 +76,9 @@ def test_a_rerun_replaces_its_own_set_and_no_other(analysis, out):
     run("fit", "a.toml", "--output", out)
     run("scan", "a.toml", "m", "--points", 5, "--without", "a", "--output", out)
     (out / "notes.tex").write_text("mine")
-    assert {"budget.pdf", "scan_m_without_1.json"} <= names(out)
+    assert {"observables.pdf", "scan_m_without_1.json"} <= names(out)
     assert "warning" not in run("fit", "a.toml", "--no-plots", "--output", out)
-    assert not {"budget.pdf", "budget.png"} & names(out)
+    assert not {"observables.pdf", "observables.png"} & names(out)
     assert {"fit.json", "fit.root", "results.tex", "scan_m.pdf", "scan_m_without_1.json"} <= names(out)
     rootlsq.save_results(rootlsq.scan(analysis, "m", points=5), out, formats=["json"])
     rootlsq.save_results(rootlsq.fit(analysis), out, formats=["json"])

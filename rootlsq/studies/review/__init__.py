@@ -1,0 +1,1 @@
+"""The checks that an internal review asks for, all from one minimum."""

@@ -1,7 +1,7 @@
 """The Lagrange iteration, on a batch of data sets. A single fit is a batch of one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 
@@ -16,6 +16,7 @@ from rootlsq.model import linalg
 from rootlsq.model.model import Model
 
 TOLERANCE = 1e-6  # the step, in sigma, at which a fit has converged unless the analysis says otherwise
+SECOND_OPINION = 50  # cautious iterations for a large fit that has converged undetermined, as each takes long
 _RUNNING = -1
 
 
@@ -101,6 +102,8 @@ def solve(
         kept.append(damped := attempt(left, _off_the_bounds(model, start, frozen), Damping.begin))
         left = damped.index[~np.isin(damped.status, (Status.CONVERGED, Status.CONTRADICTION))]
     if len(left) and not patience:
+        if model.is_sparse and (damped.status == Status.UNDETERMINED).sum() == len(left):
+            iteration = replace(iteration, limit=min(limit, SECOND_OPINION))
         careful = attempt(left, start, partial(Damping.begin, cautious=True))
         kept.append(taken(careful, careful.status == Status.CONVERGED))
     solution = joined(kept)

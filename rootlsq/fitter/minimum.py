@@ -19,6 +19,9 @@ from rootlsq.model.model import Model
 from rootlsq.model.operators import Operator
 from rootlsq.model.periods import turned_towards
 
+# A fit whose chi2 is still this large for each observable, after so many iterations, is wandering.
+LOST, WANDERING = 100, 15
+
 
 def p_value(chi2: Floats, ndf: Ints) -> Floats:
     return np.where(ndf > 0, special.chdtrc(np.maximum(ndf, 1), chi2), np.nan)
@@ -30,7 +33,7 @@ def minimise(model: Model, start: Floats | None = None) -> "Minimum":
     y, start = model.measured[:, None], model.start[:, None] if start is None else start
     model, _ = refined(model, start)  # the fit may well leave a start at which an integral cannot be done
     for _ in range(30):
-        solution = solve(model, y, start)
+        solution = _solved(model, y, start)
         solution = replace(solution, x=turned_towards(solution.x, model.start[:, None], model.periods))
         minimum = Minimum.of(model, solution) if solution.status[0] == Status.CONVERGED else None
         if minimum is None or not minimum.is_determined():
@@ -44,6 +47,25 @@ def minimise(model: Model, start: Floats | None = None) -> "Minimum":
         else:
             start = lower
     raise ConvergenceError("the fit did not converge: it keeps returning to a saddle point. Try other start values.")
+
+
+def _solved(model: Model, y: Floats, start: Floats) -> Solution:
+    """Sources that are taken at a far start have the wrong shapes, and pulled by hundreds of sigma they lead astray.
+
+    That takes data which are far more precise than the sources. The fit without them then gives a better start.
+    """
+    moving = np.array([model.graph.value(cause) is None for cause in model.causes])
+    parts = [term.parted(np.zeros(len(y), bool), moving) for term in model.systematics]
+    if any(rest for _, rest in parts) and model.max_iterations > WANDERING:
+        early = solve(model, y, start, patience=WANDERING)
+        if early.status[0] == Status.CONVERGED:
+            return early
+        if early.chi2[0] > LOST * len(y):
+            plain = model.varied(systematics=tuple(constant for constant, _ in parts if constant))
+            rough = solve(plain, y, start, tolerance=0.1, with_errors=False, patience=10 * WANDERING)
+            if rough.chi2[0] < early.chi2[0] and (again := solve(model, y, rough.x)).status[0] == Status.CONVERGED:
+                return replace(again, iterations=early.iterations + rough.iterations + again.iterations)
+    return solve(model, y, start)
 
 
 def _way_down(minimum: "Minimum") -> Floats | None:

@@ -14,8 +14,7 @@ import numpy as np
 from rootlsq.arrays import Floats, Ints, Mask, Matrices
 from rootlsq.fitter.uncertainty import HELD_EXACTLY, SparseUncertainty, Uncertainty
 from rootlsq.model import linalg
-from rootlsq.model.linalg import REPEATED as REPEATED  # noqa: PLC0414
-from rootlsq.model.linalg import Cholesky
+from rootlsq.model.linalg import REPEATED, Cholesky
 
 # An unknown whose variance is this many times that with all others fixed is not determined.
 INSEPARABLE = 1e12

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.model import linalg
-from rootlsq.model.operators import cross, rows_of, scaled
+from rootlsq.model.operators import cross, identity, rows_of, scaled
 from rootlsq.model.rounds import STABLE, Core, Round
 
 # Another round costs more than it saves LAPACK with this few rows, this share of entries, or after so many.
@@ -32,7 +32,7 @@ class Elimination:
         matrix.eliminate_zeros()
         self._added = _borders_to_add(matrix, signs)
         if self._added is not None:
-            change = sparse.eye_array(len(signs), format="csr") + self._added
+            change = identity(len(signs)) + self._added
             matrix = cross(change, matrix @ change)
 
         self.dependent: Mask = np.zeros(len(signs), bool)

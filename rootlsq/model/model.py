@@ -208,9 +208,11 @@ class Model:
         )
 
     def varied(self, **changes: Any) -> "Model":
-        """With other data, constraints or truths. The predictions stay, and need not be differentiated again."""
+        """With other data, errors, constraints or truths. The predictions stay, and are not differentiated again."""
         model = replace(self, **changes)
-        vars(model).update(expected=self.expected, _causes=self._causes, layout=self.layout)
+        vars(model).update(expected=self.expected, _causes=self._causes)
+        if "systematics" not in changes:
+            vars(model).update(layout=self.layout)
         return model
 
     @cached_property

@@ -82,13 +82,19 @@ def cross(left: Sparse, right: Sparse) -> Sparse:
     return left.T.tocsr() @ right
 
 
-def bordered(matrix: Sparse, borders: Sparse, corner: float = 0.0) -> Sparse:
-    """[[matrix, borders.T], [borders, corner * identity]]. Borders that are too short end in zeros."""
+def bordered(matrix: Sparse, borders: Sparse, corner: Sparse = None) -> Sparse:
+    """[[matrix, borders.T], [borders, corner]]. Borders that are too short end in zeros."""
     size, count = matrix.shape[0], borders.shape[0]
     if not count:
         return matrix
-    own, last = size + rows_of(borders), size + np.arange(count * bool(corner))
-    rows = np.concatenate([rows_of(matrix), own, borders.indices, last])
-    columns = np.concatenate([matrix.indices, borders.indices, own, last])
-    values = np.concatenate([matrix.data, borders.data, borders.data, np.full(len(last), corner)])
+    own = size + rows_of(borders)
+    blocks = [(rows_of(matrix), matrix.indices, matrix.data)]
+    blocks += [(borders.indices, own, borders.data), (own, borders.indices, borders.data)]
+    if corner is not None:
+        blocks.append((size + rows_of(corner), size + corner.indices, corner.data))
+    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
     return sparse.csr_array((values, (rows, columns)), shape=(size + count,) * 2)
+
+
+def identity(size: int, factor: float = 1.0) -> Sparse:
+    return sparse.csr_array((np.full(size, factor), np.arange(size), np.arange(size + 1)), shape=(size, size))

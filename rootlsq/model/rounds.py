@@ -22,6 +22,7 @@ _HASH = 2**40  # the range of the number that tells rows with different links ap
 class Round:
     own: Sparse  # (eliminated, all): L^-1 among the eliminated rows
     links: Sparse  # (rest, eliminated): L below them
+    transposes: tuple[Sparse, Sparse]  # of those two
     signs: Floats  # of the eliminated rows; 0 for one that depends on others
     rest: Ints
     dependent: Ints
@@ -45,14 +46,13 @@ class Round:
         stays[taken] = stays[dependent] = False
         rest, own_signs = np.flatnonzero(stays), np.append(signs[taken], np.zeros(len(dependent)))
 
-        matrix = matrix[:, rest]
-        shared = own @ matrix
+        shared = (own @ matrix)[:, rest]
         signed = scaled(shared, own_signs)
         for sign in np.unique(signs[taken]) if signs.min() < 0 else ():
             reference = reference.copy()
             reference[rest] += column_squares(scaled(shared, 1.0 * (own_signs == sign))) * (signs[rest] != sign)
-        step = cls(own, signed.T.tocsr(), own_signs, rest, dependent)
-        return step, matrix[rest] - cross(signed, shared), reference[rest]
+        step = cls(own, signed.T, (own.T, signed), own_signs, rest, dependent)
+        return step, matrix[rest][:, rest] - cross(signed, shared), reference[rest]
 
     def whiten(self, right: Any) -> tuple[Any, Any]:
         """The part of the eliminated rows, and what is left for the rest."""
@@ -60,7 +60,7 @@ class Round:
         return part, right[self.rest] - self.links @ part
 
     def unwhiten(self, part: Floats, rest: Floats) -> Floats:
-        result: Floats = self.own.T @ (part - self.links.T @ rest)
+        result: Floats = self.transposes[0] @ (part - self.transposes[1] @ rest)
         result[self.rest] += rest
         return result
 
@@ -94,7 +94,8 @@ def _inverse_roots(
     size, sizes = len(signs), np.bincount(groups)
     group, place = np.full(size, -1), np.zeros(size, int)
     group[chosen], place[chosen] = groups, np.arange(len(chosen)) - (np.cumsum(sizes) - sizes)[groups]
-    inside = np.flatnonzero((group[rows] >= 0) & (group[rows] == group[matrix.indices]))
+    inside = np.flatnonzero(np.repeat(group >= 0, np.diff(matrix.indptr)))
+    inside = inside[group[rows[inside]] == group[matrix.indices[inside]]]
     rows, columns, values = rows[inside], matrix.indices[inside], matrix.data[inside] * signs[rows[inside]]
     taken, lengths, indices, data = [np.zeros(0, int)], [np.zeros(1, int)], [np.zeros(0, int)], [np.zeros(0)]
     for count in np.unique(sizes).tolist():  # the groups of one size are a batch

@@ -7,13 +7,16 @@ nothing, and is left out of chi2 and of ndf.
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from rootlsq.arrays import Floats, Ints
 from rootlsq.errors import InputError, listing
 from rootlsq.formula.graph import Variable
 from rootlsq.model import linalg
-from rootlsq.model.covariance import Exact
+from rootlsq.model.covariance import Covariance, Exact
+from rootlsq.model.elimination import Elimination
 from rootlsq.model.model import Model
+from rootlsq.model.operators import used_columns
 
 # An eigenvalue of a correlation matrix below this, for each row, is the rounding of doubles.
 NO_VARIANCE = 1e-13
@@ -23,6 +26,7 @@ COARSEST, SINGLE_PRECISION = 0.005, 1e-7
 IGNORED = 1e3
 # How far, in errors, the data may miss a relation that no parameter can mend: unnoticed, and with a warning.
 UNNOTICED, TOLERATED = 0.01, 1.0
+MOST_SUSPECTS = 300  # observables whose eigenvalues are quickly found
 
 
 @np.errstate(all="ignore")
@@ -32,6 +36,8 @@ def with_exact_directions(model: Model, scales: Floats | None = None, x: Floats 
     sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
     covariances = [model.covariance(model.point(points[:, [k]]), sides) for k in range(2)]
     if not len(rows := _suspects(model, points, sides)):
+        return model
+    if len(rows) > MOST_SUSPECTS and not len(rows := _nearly_singular(covariances[0], rows)):
         return model
     # Only a direction that has no variance anywhere is one relation for the whole fit.
     matrix = sum(covariance.dense(rows)[..., 0] for covariance in covariances) / 2
@@ -46,7 +52,8 @@ def with_exact_directions(model: Model, scales: Floats | None = None, x: Floats 
     if not empty.any():
         return model
 
-    slopes = model.expected.expand(points)[rows, :-1].reshape(len(rows), -1) / errors[:, None]
+    slopes = sparse.hstack([jacobian[rows] for jacobian in model.expected.expand_sparse(points)[1]], format="csr")
+    slopes = slopes[:, used_columns(slopes)].toarray() / errors[:, None]
     blur = max(3 * rounding[empty].max() / min(abs(eigenvalues[~empty]).min(initial=1), 1), 1e-9)
     seen, blind = _by_effect(vectors[:, empty], slopes, min(blur, 0.03))
     variances, turned = np.linalg.eigh(seen.T @ matrix @ seen)
@@ -71,6 +78,20 @@ def _suspects(model: Model, points: Floats, sides: Floats) -> Ints:
     variances = own.variances(model.point(points), sides)
     bare = ~own.poisson & (own.classes(variances) <= NO_VARIANCE * variances).all(axis=1)
     return np.flatnonzero(own.correlated | own.overlapping(bare))
+
+
+def _nearly_singular(covariance: Covariance, rows: Ints) -> Ints:
+    """Of these observables, the groups that are correlated with no others, and may have no variance in a direction."""
+    from scipy.sparse.csgraph import connected_components
+
+    if sum(len(pairs) for pairs, *_ in covariance.pairs) > len(rows) ** 2 / 8:  # there is nothing to part
+        return rows
+    own = covariance.sparse(0)[0][rows][:, rows]
+    if not np.isfinite(own.data).all():
+        return rows[:0]
+    variances, groups = own.diagonal(), connected_components(own, directed=False)[1]
+    factor = Elimination(sparse.csr_array(own - sparse.diags_array(4 * COARSEST * variances)), sizes=variances)
+    return rows[np.isin(groups, groups[factor.dependent])]
 
 
 def _rounding(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> Floats:

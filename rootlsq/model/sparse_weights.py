@@ -10,7 +10,7 @@ from rootlsq.arrays import Floats, Mask, Matrices, Sparse
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance
 from rootlsq.model.elimination import Elimination
-from rootlsq.model.operators import Operator, batch_of, bordered, column_squares, cross, rows_of, scaled
+from rootlsq.model.operators import Operator, batch_of, bordered, column_squares, cross, identity, rows_of, scaled
 from rootlsq.model.weights import DOMINANT
 
 LONG = 64  # entries of a row or a column whose product with itself would fill a sparse matrix
@@ -73,7 +73,8 @@ class _Weights:
             self.regular, sources = False, sparse.csr_array(sources.shape)
         if self.width:
             self.sources = self.own.whiten(sources)
-            self.nuisance = Elimination(cross(self.sources, self.sources) + sparse.eye_array(self.width, format="csr"))
+            self.normal = cross(self.sources, self.sources) + identity(self.width)  # of the nuisance parameters
+            self.nuisance, self._transposed = Elimination(self.normal), self.sources.T
 
     def _factorise(self, own: Sparse, sources: Sparse) -> Sparse:
         """Gives the sources that stay apart. A dominant one joins the own errors, and a narrow one does so first."""
@@ -105,7 +106,7 @@ class _Weights:
         if not self.width:
             return whitened
         own, before = whitened[: self.size], whitened[self.size :] if len(whitened) > self.size else 0
-        pulls = self.nuisance.solve(self.sources.T @ own - before)
+        pulls = self.nuisance.solve(self._transposed @ own - before)
         return np.concatenate([own - self.sources @ pulls, before + pulls])
 
 
@@ -113,7 +114,9 @@ def with_sources(own: Sparse, sources: Sparse, less: float = 0.0) -> Elimination
     """Of V, `less` that share of its diagonal, with the sources as borders. Its first rows are the observables."""
     size, width = sources.shape
     variances = own.diagonal() + sources.power(2).sum(axis=1)
-    matrix = bordered(sparse.csr_array(own - sparse.diags_array(less * variances)), sources.T.tocsr(), -1.0)
+    matrix = bordered(
+        sparse.csr_array(own - sparse.diags_array(less * variances)), sources.T.tocsr(), identity(width, -1)
+    )
     return Elimination(matrix, np.repeat([1.0, -1.0], [size, width]), np.append(variances, np.ones(width)))
 
 
@@ -123,10 +126,14 @@ class Whitened:
     def __init__(self, weights: _Weights, jacobian: Sparse) -> None:
         self._weights, self._own = weights, weights.own.whiten(jacobian)
         self.shape = weights.size + weights.width, jacobian.shape[1]
-        self.is_finite = bool(np.isfinite(self._own.data).all())
+        self._transposed, self.is_finite = self._own.T, bool(np.isfinite(self._own.data).all())
         self.sizes = self.diagonal = column_squares(self._own)  # of N: with the sources held, and as it is
         if weights.width:
-            absorbed = column_squares(weights.nuisance.whiten(cross(weights.sources, self._own)))
+            self._shared = shared = cross(weights.sources, self._own)
+            if weights.width <= LONG:
+                absorbed = (weights.nuisance.whiten(shared.toarray()) ** 2).sum(axis=0)
+            else:
+                absorbed = column_squares(weights.nuisance.whiten(shared))
             self.diagonal = np.maximum(self.sizes - absorbed, linalg.SINGULAR * self.sizes)
 
     def __matmul__(self, right: Floats) -> Floats:
@@ -137,20 +144,18 @@ class Whitened:
         return Operator(self.shape[::-1], self.transposed, self.__matmul__)
 
     def transposed(self, right: Floats) -> Floats:
-        return np.asarray(self._own.T @ self._weights.without_sources(right)[: self._weights.size])
+        return np.asarray(self._transposed @ self._weights.without_sources(right)[: self._weights.size])
 
     @cached_property
     def normal(self) -> tuple[Sparse, Floats]:
         """A sparse matrix and its signs. Eliminating its further rows leaves N: those are the sources and long rows."""
-        own, width = self._own, self._weights.width
-        long = np.diff(own.indptr) > LONG
-        long &= long.sum() < own.shape[1] / 2  # else N itself is smaller
-        sources, borders = self._weights.sources, sparse.csr_array((0, 0))
-        if long.any():
-            borders = sparse.hstack([own[long], sources[long]], format="csr")
-            own, sources = own[~long], sources[~long]
-        matrix = cross(own, own)
-        if width:
-            shared, nuisance = cross(own, sources), cross(sources, sources) + sparse.eye_array(width)
-            matrix = sparse.block_array([[matrix, shared], [shared.T, nuisance]], format="csr")
-        return bordered(matrix, borders, -1.0), np.repeat([1.0, -1.0], [matrix.shape[0], borders.shape[0]])
+        own, weights = self._own, self._weights
+        size, long = own.shape[1] + weights.width, np.diff(own.indptr) > LONG
+        if not 0 < long.sum() < own.shape[1] / 2:  # with more long rows, N itself is the smaller
+            matrix = cross(own, own)
+            return bordered(matrix, self._shared, weights.normal) if weights.width else matrix, np.ones(size)
+        whole = sparse.hstack([own, weights.sources], format="csr")
+        matrix = cross(whole[~long], whole[~long]) + scaled(
+            identity(size), np.repeat([0.0, 1.0], [own.shape[1], weights.width])
+        )
+        return bordered(matrix, whole[long], identity(long.sum(), -1)), np.repeat([1.0, -1.0], [size, long.sum()])

@@ -4,13 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import listing
+from rootlsq.model.elimination import Elimination
 from rootlsq.model.linalg import negative_direction
+from rootlsq.model.operators import identity
 from rootlsq.readers.analysis.section import Section, first_where, placed
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.readers.arrays.request import is_number
+from rootlsq.readers.arrays.scattered import by_row_and_column, from_entries, from_square
 
 # As a correlation. Two triangles that were summed in single precision differ by 1e-4, and no fit feels 1e-3.
 _ASYMMETRY = 1e-3
@@ -34,7 +38,7 @@ def read_symmetric(section: Section, key: str, axis: Axis) -> Labelled:
     if len(parts) == 1:
         return parts[0]
     labels = tuple(dict.fromkeys(label for part in parts for label in part.labels[0]))
-    values = np.sum([placed(part.values, part.labels, labels, labels).toarray() for part in parts], axis=0)
+    values = from_square(sum(placed(part.values, part.labels, labels, labels) for part in parts))
     return Labelled(values, (labels, labels), origin=" + ".join(dict.fromkeys(part.origin for part in parts)))
 
 
@@ -42,7 +46,7 @@ def symmetrised(section: Section, key: str, matrix: Labelled, triangle: bool) ->
     """With `triangle`, an element that is 0 stands for its mirror image."""
     values = np.where(matrix.values == 0, matrix.values.T, matrix.values) if triangle else matrix.values
     errors = np.sqrt(abs(np.diag(values)))
-    scales = np.maximum(np.outer(errors, errors), abs(values))
+    scales = np.maximum(np.multiply(*by_row_and_column(values, errors)), abs(values))
     if entry := first_where(matrix, abs(values - values.T) > _ASYMMETRY * scales):
         raise section.error(f"the matrix is not symmetric: {entry} differs from its mirror image", key)
     return replace(matrix, values=np.where(values == values.T, values, (values + values.T) / 2))
@@ -57,7 +61,7 @@ def read_correlation(section: Section, axis: Axis) -> Labelled:
         advice = "If it is in percent, add scale = 0.01; if it is a covariance, say so."
         raise section.error(f"the correlation {entry} lies outside [-1, 1]. {advice}", "correlation")
     diagonal = np.diag(values)
-    if entry := first_where(matrix, np.diag((diagonal != 0) & (abs(diagonal - 1) > _SINGLE_PRECISION))):
+    if entry := _first_on_diagonal(matrix, (diagonal != 0) & (abs(diagonal - 1) > _SINGLE_PRECISION)):
         raise section.error(f"the diagonal of a correlation matrix is 1, not {entry}", "correlation")
     np.fill_diagonal(values, 1)
     _warn_if_impossible(section, "correlation", values, values, matrix.labels[0])
@@ -68,18 +72,23 @@ def normalised(section: Section, key: str, matrix: Labelled) -> tuple[Floats, Fl
     """The correlations and the errors of a covariance matrix."""
     variances = np.diag(matrix.values)
     missing = (variances < 0) | ((variances == 0) & matrix.values.any(axis=0))
-    if entry := first_where(matrix, np.diag(missing)):
+    if entry := _first_on_diagonal(matrix, missing):
         raise section.error(f"the variance {entry} must be positive", key)
     errors = np.sqrt(variances)
-    scales = np.where(errors > 0, errors, 1)
-    correlation = matrix.values / scales / scales[:, None]
+    rows, columns = by_row_and_column(matrix.values, np.where(errors > 0, errors, 1))
+    correlation = matrix.values / columns / rows
     if (excess := abs(correlation) > 1 + _SINGLE_PRECISION).any():
-        excess &= abs(correlation) > 1 + _rounding(matrix.values)
+        excess = excess & (abs(correlation) > 1 + _rounding(matrix.values))
         if entry := first_where(Labelled(correlation, matrix.labels), excess):
             raise section.error(f"it implies the correlation {entry}, so it is not positive definite", key)
         correlation = np.clip(correlation, -1, 1)
     _warn_if_impossible(section, key, correlation, matrix.values, matrix.labels[0])
     return correlation, errors
+
+
+def _first_on_diagonal(matrix: Labelled, wrong: Mask) -> str | None:
+    rows = np.flatnonzero(wrong)[:1]
+    return first_where(matrix, from_entries(matrix.values.shape, (rows, rows), np.ones(len(rows))))
 
 
 def _is_matrix(part: object) -> bool:
@@ -92,22 +101,32 @@ def _is_matrix(part: object) -> bool:
 def _read_one(section: Section, key: str, axis: Axis) -> Labelled:
     array = section.read(key, matrix=(axis, axis), symmetric=True)
     labels = tuple(dict.fromkeys(array.labels[0] + array.labels[1]))
-    values = placed(array.values, array.labels, labels, labels).toarray()
+    values = from_square(placed(array.values, array.labels, labels, labels))
     full = Labelled(values, (labels, labels), covariance=array.covariance, origin=array.origin)
     return symmetrised(section, key, full, triangle=True)
 
 
 def _warn_if_impossible(section: Section, key: str, correlation: Floats, given: Floats, labels: Sequence[str]) -> None:
     """Not an error yet, as the whole of V may still be sound. One that is singular up to its rounding is no fault."""
-    if len(negative_direction(correlation, below=-_SINGLE_PRECISION)):
-        involved = negative_direction(correlation, below=-_rounding(given))
+    if len(_negative(correlation, _SINGLE_PRECISION)):
+        involved = _negative(correlation, _rounding(given))
         if len(involved):
             section.warn(f"the matrix is not positive definite among {listing(labels[i] for i in involved)}", key)
 
 
+def _negative(correlation: Floats, beyond: float) -> Ints:
+    """The rows in the directions whose eigenvalue is negative by more than that."""
+    if isinstance(correlation, np.ndarray):
+        return negative_direction(correlation, below=-beyond)
+    size, places = len(correlation), np.nonzero(correlation)
+    matrix = sparse.csr_array((correlation[places], places), shape=(size, size))
+    return Elimination(matrix + identity(size, beyond)).null_rows(size)
+
+
 def _rounding(values: Floats) -> float:
     """How far the digits that a matrix is given with can move an eigenvalue of its correlations."""
-    sizes = abs(values[values != 0])
+    rows, columns = np.nonzero(values)
+    sizes = abs(values[rows, columns])
     leading = 10 ** np.floor(np.log10(sizes))
 
     def last_place(units: Floats, most: int) -> Floats:
@@ -119,8 +138,7 @@ def _rounding(values: Floats) -> float:
         return units * 10.0**-digits
 
     # It is printed with so many significant digits, or with so many decimals.
-    places = np.zeros_like(values)
-    places[values != 0] = np.maximum(last_place(leading, 7), last_place(np.full_like(sizes, leading.max()), 14))
+    places = np.maximum(last_place(leading, 7), last_place(np.full_like(sizes, leading.max()), 14))
     errors = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), 1))
-    shifts = (places / np.outer(errors, errors)).sum(axis=1) / 2
+    shifts = np.bincount(rows, places / (errors[rows] * errors[columns])) / 2
     return float(np.clip(shifts.max(), _SINGLE_PRECISION, _MOST_ROUNDING))

@@ -10,7 +10,7 @@ from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError, listing
 from rootlsq.formula.graph import Graph, Node
 from rootlsq.readers.analysis.matrices import normalised, read_correlation, read_symmetric
-from rootlsq.readers.analysis.section import Section, placed
+from rootlsq.readers.analysis.section import Section
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 
 
@@ -113,13 +113,20 @@ class ErrorTable:
 
     def correlation(self, observables: Sequence[str]) -> Sparse:
         """All correlations above the diagonal."""
-        total = sparse.csr_array((len(observables),) * 2)
-        for place, values, labels in self._correlations:
-            block = sparse.triu(placed(values, (labels, labels), observables, observables), 1, format="csr")
-            repeated = block.multiply(total != 0)
-            rows, columns = (abs(repeated - total.multiply(block != 0)) > 1e-6).nonzero()
-            if len(rows):
-                pair = listing([observables[rows[0]], observables[columns[0]]])
-                raise InputError(f"{place}: the pair {pair} already has another correlation; give it once")
-            total = total + block - repeated
-        return total
+        size, index = len(observables), {name: row for row, name in enumerate(observables)}
+        cells, sizes = [np.zeros(0, int)], [np.zeros(0)]
+        for _, values, labels in self._correlations:
+            own, entries = np.array([index.get(label, -1) for label in labels], int), np.nonzero(values)
+            rows, columns = own[entries[0]], own[entries[1]]
+            kept = (rows >= 0) & (rows < columns)
+            cells.append(rows[kept] * size + columns[kept])
+            sizes.append(values[entries][kept])
+        blocks, given = np.repeat(np.arange(-1, len(cells) - 1), list(map(len, cells))), np.concatenate(sizes)
+        pairs, first, pair = np.unique(np.concatenate(cells), return_index=True, return_inverse=True)
+        for clash in np.flatnonzero(abs(given - given[first][pair]) > 1e-6)[:1]:
+            place, names = (
+                self._correlations[blocks[clash]][0],
+                (observables[k] for k in divmod(pairs[pair[clash]], size)),
+            )
+            raise InputError(f"{place}: the pair {listing(names)} already has another correlation; give it once")
+        return sparse.csr_array((given[first], np.divmod(pairs, size)), shape=(size, size))

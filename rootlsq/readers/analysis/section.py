@@ -16,6 +16,7 @@ from rootlsq.fitter.report_plan import ReportPlan
 from rootlsq.formula.indices import Bound
 from rootlsq.readers.analysis.constants import Constants, points_into_a_file, unbind
 from rootlsq.readers.arrays.labelled import Labelled
+from rootlsq.readers.arrays.scattered import Scattered
 from rootlsq.readers.inputs import Inputs
 from rootlsq.results.presentation import Presentation
 
@@ -30,7 +31,7 @@ class Reading:
     tables: dict[str, Any] = field(default_factory=dict)  # of the indices, likewise
     warnings: list[str] = field(default_factory=list)
     error_rules: dict[str, str] = field(default_factory=dict)  # by observable
-    content: list[bytes] = field(default_factory=list)
+    content: list[bytes | Scattered] = field(default_factory=list)
     has_functions: bool = False
     keys: Mapping[str, Collection[str]] = field(default_factory=dict)  # the members of each key that holds an index
     omissible: list[str] = field(default_factory=list)  # all that `omitted` may hold
@@ -55,11 +56,13 @@ class Reading:
     def remember(self, place: str, *values: object) -> None:
         for value in (place, *values):
             data = value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
-            self.content.append(hashlib.sha256(data).digest())
+            # The digest of a scattered matrix is that of the dense one, which takes long, and only toys ask for it.
+            self.content.append(value if isinstance(value, Scattered) else hashlib.sha256(data).digest())
 
     def fingerprint(self) -> str:
         """Of the numbers and formulas, not of paths, comments or display labels."""
-        return hashlib.sha256(b"".join(self.content) + repr(sorted(self.omitted)).encode()).hexdigest()
+        digests = (item.digest() if isinstance(item, Scattered) else item for item in self.content)
+        return hashlib.sha256(b"".join(digests) + repr(sorted(self.omitted)).encode()).hexdigest()
 
 
 class Section:

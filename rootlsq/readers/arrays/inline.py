@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from rootlsq.errors import InputError, located
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.readers.arrays.notation import Entry, gathered, is_notation, parse_entry, parse_error, refuse_unclear
 from rootlsq.readers.arrays.raw import BARE, Raw
 from rootlsq.readers.arrays.request import Request, is_number
+from rootlsq.readers.arrays.scattered import from_entries
 
 ReadValue: TypeAlias = Callable[[object], Labelled]  # fetches an entry from elsewhere
 
@@ -55,11 +58,7 @@ def read_mapping(table: Mapping[Any, Any], request: Request, read_value: ReadVal
     positions = [{label: position for position, label in enumerate(axis)} for axis in axes]
     index = tuple([axis[place[n]] for place in cells] for n, axis in enumerate(positions))
 
-    def spread(entries: Any) -> Any:
-        array = np.zeros([len(axis) for axis in axes])
-        array[index] = entries
-        return array
-
+    spread = partial(from_entries, [len(axis) for axis in axes], index)
     named = [(", ".join(f"'{label}'" for label in place), entry) for place, entry in cells.items()]
     return _read_entries(named, request, read_value).rearranged(spread, [tuple(axis) for axis in axes])
 
@@ -86,6 +85,10 @@ def read_array(source: Any) -> Raw:
         raise InputError("the array has masked entries. Fill them first.")
     if isinstance(source, list | tuple):
         _check_entries(source)
+    if sparse.issparse(source) and source.ndim == 2 and source.dtype.kind in "iuf":
+        entries = sparse.coo_array(source, copy=True)
+        entries.sum_duplicates()
+        return Raw(from_entries(entries.shape, (entries.row, entries.col), entries.data), (None, None))
     try:
         array = np.asarray(source.toarray() if hasattr(source, "toarray") else source)
     except ValueError:

@@ -1,6 +1,7 @@
 """The one shape in which every source of numbers ends, and what a reader asks of its axes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from rootlsq.arrays import Floats, Mask
 
@@ -17,6 +18,14 @@ class Axis:
     numbered: bool = False  # without a default, one without labels gets "1", "2", ...
     likely: tuple[str, ...] = ()  # labels to look out for, where none is `known`
     rival: str = ""  # what else gives an order, other than `default`, that the user may have meant
+
+    @cached_property
+    def members(self) -> frozenset[str]:
+        return frozenset(self.known or ())
+
+    @cached_property
+    def mentioned(self) -> frozenset[str]:
+        return self.members.union(self.default or (), self.likely)
 
 
 @dataclass(frozen=True)

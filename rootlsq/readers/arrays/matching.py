@@ -45,16 +45,16 @@ def match(raw: Raw, request: Request) -> Raw:
 def checked_labels(labels: Labels, axis: Axis) -> Labels:
     """The labels as the analysis spells them, if none is unknown, doubled or missing."""
     if axis.known is not None:
-        exact, loose = set(axis.known), {_plain(label): label for label in axis.known}
-        labels = tuple(label if label in exact else loose.get(_plain(label), label) for label in labels)
-        present = set(labels)
-        missing = [label for label in axis.known if label not in present]
+        if not (exact := axis.members).issuperset(labels):
+            loose = {_plain(label): label for label in axis.known}
+            labels = tuple(label if label in exact else loose.get(_plain(label), label) for label in labels)
         if unknown := [label for label in labels if label not in exact]:
             others = f" Also unknown: {listing(unknown[1:])}." if unknown[1:] else ""
             nearest = suggestion(unknown[0], axis.known)
             raise InputError(f"'{unknown[0]}' is no {axis.kind} of this analysis. {nearest}{others}")
         _refuse_doubles(labels)
-        if missing and axis.complete:
+        if axis.complete and len(present := set(labels)) < len(exact):
+            missing = [label for label in axis.known if label not in present]
             raise InputError(f"there is no entry for the {axis.kind} {listing(missing)}. Each needs one.")
     _refuse_doubles(labels)
     return labels

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeAlias
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError
+from rootlsq.readers.arrays.scattered import Scattered
 
 Labels: TypeAlias = tuple[str, ...]
 # A mark follows its entries through every selection. Any other than these is a warning, given if they are used.
@@ -50,11 +51,12 @@ class Raw:
 
     def marked(self, mark: str, where: object) -> Self:
         marks = {name: array for name, array in self.marks.items() if name != mark}
-        array = floats(np.broadcast_to(floats(where), self.values.shape))
+        array = floats(np.full_like(self.values, where))
         return replace(self, marks=marks | ({mark: array} if array.any() else {}))
 
     def mask(self, mark: str) -> Mask:
-        return np.asarray(self.marks.get(mark, np.zeros(self.values.shape)) != 0)
+        where: Mask = self.marks[mark] != 0 if mark in self.marks else np.full_like(self.values, False, bool)
+        return where if np.ndim(where) else np.asarray(where)
 
     def at_limit(self, names: Sequence[str], where: Sequence[bool]) -> Self:
         """With a warning on each result of a fit that lies at the end of its range."""
@@ -101,6 +103,8 @@ class Raw:
 
 def floats(values: object) -> Floats:
     """A fresh native array, which shares no memory with a file or a ROOT object."""
+    if isinstance(values, Scattered):
+        return cast(Floats, replace(values, entries=values.entries.astype(float)))
     return np.array(values, dtype=np.float64, order="C")
 
 

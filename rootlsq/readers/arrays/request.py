@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from numbers import Real
 from typing import Any, TypeGuard
 
@@ -40,7 +41,7 @@ class Request:
     left: list[Unused] = field(default_factory=list)
     _ignored: set[str] = field(default_factory=set)
     _used: set[str] = field(default_factory=lambda: {"from"})
-    _known: set[str] | None = None
+    _known: frozenset[str] | None = None
 
     def __post_init__(self) -> None:
         for key in self.keys:
@@ -97,17 +98,16 @@ class Request:
             raise InputError(f"'{key}' must be the name of a column in quotes, or its number, not {value!r}")
         return names
 
-    def known_labels(self) -> set[str]:
+    def known_labels(self) -> frozenset[str]:
         """The labels that the analysis or the keys speak of."""
         if self._known is None:
-            axes = filter(None, [self.vector, *(self.matrix or ())])
-            self._known = {
-                label for axis in axes for label in (*(axis.known or ()), *(axis.default or ()), *axis.likely)
-            }
+            groups = {axis.mentioned for axis in (self.vector, *(self.matrix or ())) if axis}
             for key in ("select", "rename", "label", "names", "row_names", "column_names"):
                 value = self.keys.get(key)
                 texts = value.values() if isinstance(value, Mapping) else value if isinstance(value, list) else [value]
-                self._known.update(text for text in texts if isinstance(text, str))
+                groups.add(frozenset(text for text in texts if isinstance(text, str)))
+            # Thousands of small blocks may share one long axis, which is then not copied for each.
+            self._known = reduce(frozenset.union, filter(None, groups)) if any(groups) else frozenset()
         return self._known
 
     def ignores(self, name: str) -> bool:

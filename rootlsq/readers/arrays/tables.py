@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.error_columns import ErrorColumn, error_column, error_columns, says_percent, with_errors
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request, is_number
+from rootlsq.readers.arrays.scattered import from_entries
 from rootlsq.readers.arrays.unused import as_toml
 
 Column: TypeAlias = Floats | Labels | Raw  # the last where its cells hold errors
@@ -99,12 +101,7 @@ def as_matrix(raw: Raw, rows: Labels, columns: Labels) -> Raw:
         seen.add(pair)
     axes = [{label: i for i, label in enumerate(dict.fromkeys(labels))} for labels in (rows, columns)]
     index = [axes[0][row] for row in rows], [axes[1][column] for column in columns]
-
-    def spread(lines: Floats) -> Floats:
-        matrix = np.zeros([len(axis) for axis in axes])
-        matrix[index] = lines
-        return matrix
-
+    spread = partial(from_entries, [len(axis) for axis in axes], index)
     return raw.rearranged(spread, [tuple(axis) for axis in axes])
 
 

@@ -12,6 +12,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.pyroot import import_root
 from rootlsq.readers.arrays.inline import read_array
 from rootlsq.readers.arrays.raw import Raw, floats
+from rootlsq.readers.arrays.scattered import from_entries
 from rootlsq.readers.root import bins, pyroot_fits
 from rootlsq.readers.root.containers import pyroot_members
 from rootlsq.readers.root.uproot_objects import READABLE
@@ -143,14 +144,10 @@ def _matrix(matrix: Any) -> Raw:
     values = np.zeros((matrix.GetNrows(), matrix.GetNcols()))
     if "Sparse" in matrix.ClassName():
         # Indexing a sparse matrix would add the elements that it lacks.
-        starts, columns, elements = (
-            matrix.GetRowIndexArray(),
-            matrix.GetColIndexArray(),
-            matrix.GetMatrixArray(),
-        )
-        for row in range(len(values)):
-            for position in range(starts[row], starts[row + 1]):
-                values[row, columns[position]] = elements[position]
+        starts, columns, elements = matrix.GetRowIndexArray(), matrix.GetColIndexArray(), matrix.GetMatrixArray()
+        rows = [row for row in range(len(values)) for _ in range(starts[row], starts[row + 1])]
+        stored = range(len(rows))
+        values = from_entries(values.shape, (rows, [columns[k] for k in stored]), [elements[k] for k in stored])
     elif values.size:
         elements = matrix.GetMatrixArray()
         values = floats([elements[position] for position in range(values.size)]).reshape(values.shape)

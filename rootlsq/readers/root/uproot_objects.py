@@ -9,6 +9,7 @@ import numpy as np
 from rootlsq.errors import InputError
 from rootlsq.readers.arrays.inline import read_array
 from rootlsq.readers.arrays.raw import Raw, floats
+from rootlsq.readers.arrays.scattered import from_entries
 from rootlsq.readers.root import bins
 
 READABLE = "a histogram, profile, TEfficiency, graph, vector, matrix, TParameter, tree or fit result"
@@ -133,7 +134,7 @@ def _symmetric_matrix(matrix: Any) -> Raw:
 
 
 def _sparse_matrix(matrix: Any) -> Raw:
-    values = np.zeros(_shape(matrix))
-    rows = np.repeat(np.arange(len(values)), np.diff(matrix.member("fRowIndex")))
-    values[rows, matrix.member("fColIndex")[: len(rows)]] = matrix.member("fElements")[: len(rows)]
+    rows = np.repeat(np.arange(_shape(matrix)[0]), np.diff(matrix.member("fRowIndex")))
+    columns, elements = (matrix.member(name)[: len(rows)] for name in ("fColIndex", "fElements"))
+    values = from_entries(_shape(matrix), (rows, columns), elements)
     return Raw.unlabelled(values)

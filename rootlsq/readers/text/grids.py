@@ -126,7 +126,7 @@ def _in_known_case(top: Labels, known: Labels) -> Labels:
     return tuple(spellings.get(label.casefold(), label) for label in top)
 
 
-def _labels(header: Labels, body: Sequence[Line], known: set[str]) -> tuple[int, Labels, Labels | None]:
+def _labels(header: Labels, body: Sequence[Line], known: frozenset[str]) -> tuple[int, Labels, Labels | None]:
     """The first column of numbers, and the labels along the top and the side."""
     margin = min(line.indent() for line in body)
     side = tuple(line.cell(margin) for line in body)

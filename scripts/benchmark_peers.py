@@ -1,4 +1,4 @@
-"""The benchmark's problems written by hand in plain NumPy, and their fit by iminuit and by SciPy.
+"""The benchmark's problems written by hand in plain NumPy, and their fit by iminuit, SciPy and JAX.
 
 Nothing here uses rootlsq, so agreement with it means something.
 """
@@ -57,29 +57,59 @@ def by_least_squares(problem: Problem, y: Array, start: Array, steps: Array) -> 
     return m, steps * np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled)))
 
 
-def d0_mixing() -> Problem:
+def jax_fitter() -> Callable[[Array, Array], tuple[Array, Array]]:
+    """The paper's study, a row for each toy: four Gauss-Newton steps with V renewed, compiled and vectorised."""
+    import jax
+    from jax import numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    problem = d0_mixing(jnp)
+
+    def fit(y: Any, m: Any) -> tuple[Any, Any]:
+        for _ in range(4):
+            columns = jnp.column_stack([jax.jacfwd(problem.expected)(m), y - problem.expected(m)])
+            lower = jnp.linalg.cholesky(problem.covariance(m, y), symmetrize_input=False)
+            whitened = jax.scipy.linalg.solve_triangular(lower, columns, lower=True)
+            gram = whitened.T @ whitened
+            factor = jax.scipy.linalg.cho_factor(gram[:-1, :-1], lower=True)
+            m = m + jax.scipy.linalg.cho_solve(factor, gram[:-1, -1])
+        inverse = jax.scipy.linalg.solve_triangular(factor[0], jnp.eye(len(m)), lower=True)
+        return m, jnp.linalg.norm(inverse, axis=0)
+
+    compiled = jax.jit(jax.vmap(fit))
+
+    def fit_all(y: Array, start: Array) -> tuple[Array, Array]:
+        values, errors = compiled(y, start)
+        return np.asarray(values), np.asarray(errors)
+
+    return fit_all
+
+
+def d0_mixing(xp: Any = np) -> Problem:
+    """`xp` is NumPy or its twin in JAX."""
     _, efficiency, tracks, neutral = np.array(list(SELECTIONS.values())).T
     leak = 0.0143 * np.array([[LEAKS.get((b, name), 0) for b, _ in LEAKS] for name in SELECTIONS])
     sources = np.pad([0.01 * tracks, 0.02 * neutral, 0.04 * neutral], ((0, 0), (0, 7)))
     relative = sources.T @ sources
 
-    def expected(m: Array) -> Array:
+    def expected(m: Array) -> Any:
         n, kpi, kk, ks, kenu, r, delta, x, y = m
-        cos, sin = np.cos(delta), np.sin(delta)
+        cos, sin = xp.cos(delta), xp.sin(delta)
         x_prime, y_prime, rc = x * cos + y * sin, y * cos - x * sin, r * cos
         ws = r * r + r * y_prime + (x * x + y * y) / 2
-        rates = np.array([
+        rates = xp.array([
             kpi * (1 + ws), 2 * kk, 2 * ks, kpi * kpi * ((1 + ws) ** 2 - 4 * rc * (rc + y)),
             kpi * kk * (1 + ws + 2 * rc + y), kpi * ks * (1 + ws - 2 * rc - y), kpi * kenu * (1 - rc * y - r * x * sin),
             4 * kk * ks, 2 * kk * kenu * (1 + y), 2 * ks * kenu * (1 - y),
         ])  # fmt: skip
-        counts = n * (efficiency * rates + leak @ (2, kpi, 4 * kk, 2 * kenu))
-        return np.concatenate([counts, (ws, r * r, delta, x, y, x_prime**2, y_prime)])
+        counts = n * (efficiency * rates + leak @ xp.array((2, kpi, 4 * kk, 2 * kenu)))
+        return xp.concatenate([counts, xp.array((ws, r * r, delta, x, y, x_prime**2, y_prime))])
 
-    def covariance(m: Array, y: Array) -> Array:
+    def covariance(m: Array, y: Array) -> Any:
         mu = expected(m)
-        errors = np.array([0.00018, 0.000081, 0.1693 if mu[12] > y[12] else 0.1937, 0.0019, 0.0012, 0.00018, 0.0034])
-        return np.asarray(np.diag(np.concatenate([mu[:10], errors**2])) + relative * np.outer(mu, mu))
+        of_delta = xp.where(mu[12] > y[12], 0.1693, 0.1937)
+        errors = xp.array([0.00018, 0.000081, of_delta, 0.0019, 0.0012, 0.00018, 0.0034])
+        return xp.diag(xp.concatenate([mu[:10], errors**2])) + relative * xp.outer(mu, mu)
 
     return Problem(expected, covariance)
 

@@ -6,9 +6,12 @@ from scipy import special
 from rootlsq.arrays import Floats
 from rootlsq.fitter.truth import consistent
 from rootlsq.model.covariance import Point
-from rootlsq.model.model import Model
+from rootlsq.model.model import MUCH_WORK, Model
 
-BLOCKS_PER_CHUNK = 16  # a chunk is one task for a worker
+
+def blocks_per_chunk(model: Model) -> int:
+    """A chunk is one task for a worker. Hundreds of yields make short blocks, and the recorded step needs more."""
+    return 64 if 4 <= model.batch_size < 24 and model.work < MUCH_WORK else 16
 
 
 def stream(seed: int, block: int) -> np.random.Generator:

@@ -17,6 +17,7 @@ from rootlsq.studies.worker import Outcome, Task, blas, in_kept_memory
 __all__ = ["blas", "completed"]
 
 WORTH_WORKERS = 3.0  # seconds of remaining work that pay for starting them
+SETTING_UP = 2.0  # seconds of the first task that may go into recording and compiling, and say nothing of the rest
 FORESIGHT = 10_000  # tasks that are made ahead to judge that; any quicker ones would gain nothing by workers
 RESTARTS = 2
 LOOK_AGAIN = 5.0  # seconds without an outcome, after which a cluster is asked for its workers again
@@ -49,14 +50,15 @@ def completed(
 
     if workers is not None and executor is not None:
         raise InputError("give either a number of local workers, or a scheduler or executor")
-    pending = _Pending(tasks)
+    pending, allowance = _Pending(tasks), SETTING_UP
     with blas().limit(limits=1):
         if executor is not None:
             yield from _on_executor(function, pending, executor)
         while pending and (workers or 1) == 1:
             task, began = pending.made.popleft(), time.perf_counter()
             outcome = in_kept_memory(function, task)
-            if workers is None and (time.perf_counter() - began) * pending.up_to(FORESIGHT) > WORTH_WORKERS:
+            seconds, allowance = time.perf_counter() - began - allowance, 0
+            if workers is None and seconds * pending.up_to(FORESIGHT) > WORTH_WORKERS:
                 workers = cores()
             yield task, outcome
         if pending and workers:

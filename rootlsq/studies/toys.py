@@ -23,7 +23,7 @@ from rootlsq.model.model import Model
 from rootlsq.model.periods import turned_towards
 from rootlsq.results.record import Display
 from rootlsq.studies.derived_pulls import derived, derived_displays
-from rootlsq.studies.generation import BLOCKS_PER_CHUNK, observe, simulated, smeared_truth, stream
+from rootlsq.studies.generation import blocks_per_chunk, observe, simulated, smeared_truth, stream
 from rootlsq.studies.truths import Truth
 from rootlsq.version import __version__
 
@@ -139,7 +139,7 @@ class ToyStudy:
     def _blocks(self, toy: int) -> range:
         """Those in the chunk of a toy. The first chunks are short, so that a short study is quick."""
         block = toy // self.model.batch_size
-        count = min(1 << max(block.bit_length() - 1, 0), BLOCKS_PER_CHUNK)
+        count = min(1 << max(block.bit_length() - 1, 0), blocks_per_chunk(self.model))
         return range(block - block % count, block - block % count + count)
 
     @np.errstate(all="ignore")

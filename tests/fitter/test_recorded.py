@@ -13,7 +13,7 @@ from rootlsq.api.analysis import problem_of
 from rootlsq.fitter.batches import joined
 from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import minimise
-from rootlsq.fitter.recorded import compiling, playing
+from rootlsq.fitter.recorded import assembly, compiling, playing
 from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.fitter.recorded.tape import EXACT, Tape, apply, where
 from rootlsq.formula.program import Program
@@ -188,6 +188,18 @@ def test_what_the_two_share(analysis, least, most):
     assert least <= compare(*toys_of(analysis())) <= most
 
 
+def test_a_minimum_on_the_kink_of_an_asymmetric_error():
+    """With a correlation, each side points to the other, and the fit rests on an error in between."""
+    measurements = {"a": {"value": 0, "error": {"minus": 0.1, "plus": 0.13}, "expected": "m"}}
+    measurements["b"] = {"value": 0, "error": 0.2, "expected": "m"}
+    sections = {"measurements": measurements, "correlations": [{"correlation": {"a": {"b": 0.6}}}]}
+    model, y, x = toys_of(rootlsq.Analysis(parameters={"m": 0}, **sections))
+    compare(model, y, x)
+    with np.errstate(all="ignore"):
+        sides = joined(ManyFits(model, TOLERANCE, 0).full_steps(y, x)[0]).sides
+    assert ((sides > 0) & (sides < 1)).any()
+
+
 def test_a_large_dense_block_is_left_to_lapack():
     correlation = {f"y{i}": {f"y{j}": 0.9 ** (j - i) for j in range(i + 1, 150)} for i in range(149)}
     assert compare(*toys_of(measured({"m": 1}, *["m"] * 150, correlations=[{"correlation": correlation}]))) == 0
@@ -195,7 +207,8 @@ def test_a_large_dense_block_is_left_to_lapack():
 
 @pytest.mark.parametrize("batch", [1, 3, 8, 13, 6001])
 @pytest.mark.parametrize("outlook", [0, pytest.param(1e12, marks=can_compile)])
-def test_each_operation_gives_numpys_bits(batch, outlook):
+def test_each_operation_gives_numpys_bits(batch, outlook, monkeypatch):
+    monkeypatch.setattr(assembly, "PART", 1 + batch % 4)  # so that values and masks must wait for later parts
     tape = Tape(1000)
     a, b = tape.input(0), tape.input(1)
     values = [apply(function, *(a, b)[: function.nin]) for function in EXACT]

@@ -10,6 +10,7 @@ from scipy import stats
 import rootlsq
 from rootlsq.api.analysis import problem_of
 from rootlsq.fitter.minimum import minimise
+from rootlsq.studies.tally import Tally
 from rootlsq.studies.toys import ToyStudy
 
 
@@ -209,3 +210,32 @@ def test_pulls_of_a_kinematic_fit():
         assert (pulls.mean, pulls.width) == pytest.approx((0, 1), abs=0.05)
     assert toys["a_residual_pull"] ** 2 == pytest.approx(toys["chi2"], abs=0.02)  # with one constraint
     assert toys["area_error"].mean() == pytest.approx(rootlsq.fit(analysis).definitions["area"].error, rel=0.01)
+
+
+def test_a_seed_gives_the_data_that_it_always_gave(paper, double_tags):
+    """The numbers are from the first release, with NumPy 2.4."""
+    for analysis, known in (
+        (paper, [133912.0, 0.00484308567481]),
+        (rootlsq.Analysis(**double_tags), [32640.2791446, 0.0501132459719]),
+    ):
+        _, y = ToyStudy.of(problem_of(analysis).model, 1).generate(range(2))
+        assert y[[0, -1], -1] == pytest.approx(known, rel=1e-9)
+
+
+def test_the_histograms_are_numpys_also_at_their_edges(average):
+    study = ToyStudy.of(problem_of(rootlsq.Analysis(**average)).model, 1)
+    columns, tally = study(range(1000)), Tally(study.info("", 1000, (0, 1), ()))
+    columns["m_pull"][:9] = -5, 5, np.nextafter(5, 0), np.nextafter(5, 6), -5.001, 1e100, -1e100, np.inf, np.nan
+    columns["p_value"][:3] = 0, 1, np.nextafter(1, 0)
+    tally.add(columns)
+    summary = tally.summary()
+    assert_array_equal(summary.pulls["m"].counts, np.histogram(columns["m_pull"], 50, (-5, 5))[0])
+    assert_array_equal(summary.p_value_counts, np.histogram(columns["p_value"], 20, (0, 1))[0])
+    assert summary.pulls["m"].outside == 4
+
+
+def test_toys_at_a_truth_where_two_solutions_have_merged():
+    measurements = {name: {"value": -0.05, "error": 0.1, "expected": "m^2"} for name in "ab"}
+    toys = rootlsq.run_toys(rootlsq.Analysis(parameters={"m": 0.3}, measurements=measurements), 300, truth="fit")
+    assert toys.summary.failed == 0
+    assert np.mean(abs(toys["m"]) < 0.01) == pytest.approx(0.5, abs=0.1)

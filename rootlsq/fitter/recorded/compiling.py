@@ -1,58 +1,19 @@
-"""A tape as one loop of vector instructions, through llvmlite.
-
-No multiplication is fused with an addition, and nothing is reordered, so the bits are NumPy's.
-"""
+"""A tape as machine code with vector instructions, through llvmlite."""
 
 import ctypes
-import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from rootlsq.arrays import Floats
+from rootlsq.fitter.recorded.assembly import Assembly
 from rootlsq.fitter.recorded.tape import Tape
 from rootlsq.formula.graph import Node, Variable
 
+_LINE = 8  # doubles in a cache line
 OLDEST_LLVM = 20  # that of the llvmlite which the extra `fast` asks for. Numba may have brought an older one.
-
-# {V} and {M} are the types of a vector of numbers and of masks.
-_INSTRUCTIONS: dict[Any, str] = {
-    np.add: "fadd {V} {0}, {1}",
-    np.subtract: "fsub {V} {0}, {1}",
-    np.multiply: "fmul {V} {0}, {1}",
-    np.divide: "fdiv {V} {0}, {1}",
-    np.negative: "fneg {V} {0}",
-    np.absolute: "call {V} @llvm.fabs({V} {0})",
-    np.sqrt: "call {V} @llvm.sqrt({V} {0})",
-    np.maximum: "call {V} @llvm.maximum({V} {0}, {V} {1})",
-    np.minimum: "call {V} @llvm.minimum({V} {0}, {V} {1})",
-    np.greater: "fcmp ogt {V} {0}, {1}",
-    np.greater_equal: "fcmp oge {V} {0}, {1}",
-    np.bitwise_and: "and {M} {0}, {1}",
-    np.bitwise_or: "or {M} {0}, {1}",
-    np.invert: "xor {M} {0}, splat (i1 true)",
-    np.where: "select {M} {0}, {V} {1}, {V} {2}",
-}
-# The last vector ends with the batch, so it may do some columns again.
-_LOOP = """
-define void @run(ptr noalias %rows, ptr noalias %result, i64 %batch) {{
-start:
-  %last = sub i64 %batch, {lanes}
-  br label %loop
-loop:
-  %column = phi i64 [0, %start], [%next, %loop]
-  %results = getelementptr double, ptr %result, i64 %column
-  {body}
-  %further = add i64 %column, {lanes}
-  %next = call i64 @llvm.smin(i64 %further, i64 %last)
-  %done = icmp eq i64 %column, %last
-  br i1 %done, label %end, label %loop
-end:
-  ret void
-}}
-"""
 
 
 @cache
@@ -75,19 +36,22 @@ class Compiled:
         from llvmlite import binding
 
         self._lanes, self._outputs = 8 if binding.get_host_cpu_features().get("avx512f") else 4, len(outputs)
-        body = "\n".join(_lines(tape, outputs, self._lanes))
-        self._engine = _engine(_LOOP.format(lanes=self._lanes, body=body))  # it owns the code
-        signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+        operations = (tape.nodes[node][0] for node in tape.needed(outputs))
+        self._inputs = 1 + max((o.index for o in operations if isinstance(o, Variable)), default=0)
+        assembly = Assembly(tape, outputs, self._lanes)
+        self._engine, self._scratch = _engine(assembly.text), assembly.slots * self._lanes  # the engine owns the code
+        signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
         self._run = signature(self._engine.get_function_address("run"))
 
     def __call__(self, rows: Sequence[Floats]) -> Floats:
         batch = len(rows[0])
         if batch < self._lanes:
             return self(list(np.array(rows).take(range(self._lanes), axis=1, mode="clip")))[:, :batch]
-        # The code reads `batch` doubles from each address, whatever is there.
-        rows = [np.ascontiguousarray(row, float).reshape(batch) for row in rows]
+        # The code checks nothing, so rows that are too few or too short must fail here.
+        rows = [np.ascontiguousarray(rows[index], float).reshape(batch) for index in range(self._inputs)]
         addresses, result = np.array([row.ctypes.data for row in rows], np.uintp), np.empty((self._outputs, batch))
-        self._run(addresses.ctypes.data, result.ctypes.data, batch)
+        scratch = aligned(1, self._scratch)
+        self._run(addresses.ctypes.data, result.ctypes.data, batch, scratch.ctypes.data)
         return result
 
 
@@ -105,29 +69,9 @@ def _engine(text: str) -> Any:
     return engine
 
 
-def _lines(tape: Tape, outputs: Sequence[Node], lanes: int) -> Iterator[str]:
-    """Each value is computed when it is first needed, which keeps a sum in its register."""
-    vector, masks = f"<{lanes} x double>", f"<{lanes} x i1>"
-    names: dict[Node, str] = {}
-    for place, output in enumerate(outputs):
-        pending = [output]
-        while pending:
-            operation, operands = tape.nodes[node := pending.pop()]
-            if node in names:
-                continue
-            if missing := [operand for operand in operands if operand not in names]:
-                pending += [node, *reversed(missing)]
-                continue
-            names[node] = name = f"%v{node}"
-            if isinstance(operation, float):
-                names[node] = f"splat (double 0x{struct.pack('>d', operation).hex()})"
-            elif isinstance(operation, Variable):
-                yield f"{name}.entry = getelementptr ptr, ptr %rows, i64 {operation.index}"
-                yield f"{name}.row = load ptr, ptr {name}.entry"
-                yield f"{name}.place = getelementptr double, ptr {name}.row, i64 %column"
-                yield f"{name} = load {vector}, ptr {name}.place, align 8"
-            else:
-                yield f"{name} = " + _INSTRUCTIONS[operation].format(*map(names.get, operands), V=vector, M=masks)
-        yield f"%o{place}.row = mul i64 %batch, {place}"
-        yield f"%o{place} = getelementptr double, ptr %results, i64 %o{place}.row"
-        yield f"store {vector} {names[output]}, ptr %o{place}, align 8"
+def aligned(rows: int, width: int) -> Floats:
+    """Each row starts a cache line, an odd number of them after the last, so that rows do not evict each other."""
+    stride = _LINE * (-(-width // _LINE) | 1)
+    memory = np.empty(rows * stride + _LINE)
+    start = -memory.ctypes.data // memory.itemsize % _LINE
+    return memory[start : start + rows * stride].reshape(rows, stride)

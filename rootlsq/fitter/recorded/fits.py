@@ -1,6 +1,7 @@
 """Many fits of one model. Recorded full steps take those that plainly converge, and `solve` the rest."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,10 @@ from rootlsq.formula.program import Program
 from rootlsq.model.deviance import deviance
 from rootlsq.model.model import Model
 
-FEWEST_FITS = 100  # in a batch, below which NumPy's cost for each call outweighs what the tape saves
-GRAINIEST = float(np.finfo(float).eps) ** -2  # x^2 / variance, at which floats lie a sigma apart
+FEWEST_FITS = 200  # in a batch, below which NumPy's cost for each call outweighs what the tape saves
+LONGEST = 300_000  # operations on a tape. Recording so many takes some seconds, which are lost if it is too long.
+GRAIN = 400 * float(np.finfo(float).eps)  # times x is a tolerance to which the rounding of x adds a hundredth
+SIDE_ROUNDING = 1e-12  # of a side, which is between 0 and 1
 # What a step finds. A fit is stalled if the general full steps would give it up too.
 _DOUBTFUL, _STALLED, _RUNNING, _SETTLED = range(4)
 
@@ -40,50 +43,58 @@ class _Outcome:
     errors: Any
 
 
-class _Recording:
-    """One step, from x, y, the held causes and the last step's squared length to its `_Outcome`."""
-
-    def __init__(self, fits: "ManyFits", holds_v: bool, on_bounds: bool) -> None:
-        model, tape = fits.model, Tape(fits.longest)
-        ends = np.cumsum([0, len(model.variables), len(model.measured), len(model.causes) * holds_v, 1]).tolist()
-        x, y, held, (last,) = ([*map(tape.input, range(*ends[k : k + 2]))] for k in range(4))
-        formulas, x = Formulas(model.graph, tape, ends[-1]), x[: model.unknowns]
-        problem = linearised(model, formulas, x, Symbols.column(y), Symbols.column(held))
-        stopped = np.flatnonzero(fits.bounded & on_bounds).tolist()
-        step = Step(model, problem, x, np.flatnonzero(~fits.frozen).tolist(), stopped)
-        errors = [step.error(row) for row in range(len(model.free) * fits.with_errors)]
-
-        # As `FullSteps` judges, but with no allowance for rounding.
-        graininess = sum((value * value * weight for value, weight in zip(x, problem.precision, strict=True)), 0.0)
-        sure = every([step.sure, graininess < GRAINIEST, abs(step.chi2) < np.inf])
-        mended = (abs(violation) <= min(fits.tolerance, 1e-4) / 100 for violation in problem.violations)
-        settled = every([step.length2 <= fits.tolerance**2, *mended])
-        shrinking = step.length2 < SHRINKING**2 * last
-        verdict = where(sure, where(shrinking, where(settled, _SETTLED, _RUNNING), _STALLED), _DOUBTFUL)
-        parts: list[list[Value]] = [[verdict], [step.length2], step.advanced(settled), problem.sides, [step.chi2]]
-        parts += [problem.means, step.multipliers, errors]
-        self._ends = np.cumsum([len(part) for part in parts[:-1]])
-        self._outside = Program(model.graph, formulas.outside, model.panels)
-        self._player = Player(tape, [tape.node_of(value) for part in parts for value in part])
-
-    def __call__(self, x: Floats, y: Floats, held: Floats, last: Floats, outlook: float) -> _Outcome:
-        return _Outcome(*np.split(self._player([*x, *y, *held, *last, *self._outside(x)], outlook), self._ends))
-
-
-@dataclass(frozen=True)
+@dataclass
 class _Fits:
     """Those that are still running."""
 
     index: Ints
     y: Floats
+    x: Floats  # the unknowns
+    rest: Floats  # of x
     held: Floats  # causes
-    rest: Floats  # of x, after the unknowns
     sides: Sides
+    length2: Floats  # of the last step
+
+
+class _Recording:
+    """One step, from x, y, the held causes, the sides and the last step's squared length to its `_Outcome`."""
+
+    def __init__(self, fits: "ManyFits", holds_v: bool, on_bounds: bool) -> None:
+        model, tape = fits.model, Tape(fits.longest)
+        sizes = len(model.variables), len(model.measured), len(model.causes) * holds_v, len(model.own_errors.asymmetric)
+        ends = np.cumsum([0, *sizes, 1]).tolist()
+        x, y, held, sides, (last,) = ([*map(tape.input, range(*span))] for span in pairwise(ends))
+        formulas, x = Formulas(model.graph, tape, ends[-1]), x[: model.unknowns]
+        problem = linearised(model, formulas, x, *map(Symbols.column, (y, held, sides)))
+        stopped = np.flatnonzero(fits.bounded & on_bounds).tolist()
+        step = Step(model, problem, x, np.flatnonzero(~fits.frozen).tolist(), stopped)
+        errors = [step.error(row) for row in range(len(model.free) * fits.with_errors)]
+
+        # As `FullSteps` judges. A fit that needs its allowance for rounding is left to it.
+        violation = min(fits.tolerance, 1e-4) / 100
+        finest = violation if model.conditions else fits.tolerance
+        graininess = sum((value * value * weight for value, weight in zip(x, problem.precision, strict=True)), 0.0)
+        sure = every([step.sure, graininess < (finest / GRAIN) ** 2, abs(step.chi2) < np.inf])
+        mended = (abs(value) <= violation for value in problem.violations)
+        settled = every([step.length2 <= fits.tolerance**2, *mended])
+        shrinking = step.length2 < SHRINKING**2 * last
+        verdict = where(sure, where(shrinking, where(settled, _SETTLED, _RUNNING), _STALLED), _DOUBTFUL)
+        parts: list[list[Value]] = [[verdict], [step.length2], step.advanced(settled), problem.sides, [step.chi2]]
+        parts += [problem.means, step.multipliers, errors]
+        self._parts = [slice(*span) for span in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
+        self._outside = Program(model.graph, formulas.outside, model.panels)
+        self._player = Player(tape, [tape.node_of(value) for part in parts for value in part])
+
+    def __call__(self, fits: _Fits, sides: Floats, outlook: float) -> _Outcome:
+        x = np.concatenate([fits.x, fits.rest]) if len(fits.rest) else fits.x
+        result = self._player([*x, *fits.y, *fits.held, *sides, *fits.length2, *self._outside(x)], outlook)
+        return _Outcome(*(result[rows] for rows in self._parts))
 
 
 class ManyFits:
-    """The arguments are those of `solve`, and so are the results up to rounding. Errors are of the parameters alone.
+    """The arguments are those of `solve`, and so are the results up to rounding.
 
+    Errors are of the parameters alone, and of fits with nothing frozen.
     Which way a fit goes depends on the model and the batch alone, so the same batch always gives the same bits.
     """
 
@@ -120,7 +131,7 @@ class ManyFits:
 
         The general step's cost goes as 1 / batch_size, and short batches make each operation dearer.
         """
-        return 32_000_000 // (self.model.batch_size + 50)
+        return min(32_000_000 // (self.model.batch_size + 50), LONGEST)
 
     @np.errstate(all="ignore")
     def solve(self, y: Floats, start: Floats, guess: Floats, held: Floats | None = None) -> Solution:
@@ -144,23 +155,29 @@ class ManyFits:
             return ended, verdicts
         self._seen += batch
         outlook = max(self._expected - self._seen + batch, 0) / self._seen
-        x, last = np.clip(guess[: model.unknowns], *model.bounds), np.full((1, batch), np.inf)
-        causes, sides = y[:0] if held is None else model.point(held).causes, len(model.own_errors.asymmetric)
-        fits = _Fits(np.arange(batch), y, causes, guess[model.unknowns :], Sides.begin(sides, batch))
+        fits = _Fits(
+            index=np.arange(batch),
+            y=y,
+            x=np.clip(guess[: model.unknowns], *model.bounds),
+            rest=guess[model.unknowns :],
+            held=y[:0] if held is None else model.point(held).causes,
+            sides=Sides.begin(len(model.own_errors.asymmetric), batch),
+            length2=np.full((1, batch), np.inf),
+        )
         for count in range(1, self._limit + 1):
-            on_bounds = bool(self.bounded.any() and model.at_bound(x)[self.bounded].any())
+            on_bounds = bool(self.bounded.any() and model.at_bound(fits.x)[self.bounded].any())
             if not (len(fits.index) and (step := self._recording(held is not None, on_bounds))):
                 break
-            outcome = step(np.concatenate([x, fits.rest]) if len(fits.rest) else x, fits.y, fits.held, last, outlook)
-            verdict = outcome.verdict[0]
-            # The tape takes the sides that the rule wants. A fit that swings between them needs more care.
-            verdict[(abs(fits.sides.follow(outcome.sides) - outcome.sides) > 1e-12).any(axis=0)] = _DOUBTFUL
-            verdicts[fits.index] = verdict
+            outcome = step(fits, np.full_like(fits.sides.values, np.nan), outlook)
+            # A fit that has long swung between two sides does not get those that the rule wants.
+            if (swinging := abs(fits.sides.follow(outcome.sides) - outcome.sides) > SIDE_ROUNDING).any():
+                outcome = step(fits, np.where(swinging, fits.sides.values, np.nan), outlook)
+            verdicts[fits.index] = verdict = outcome.verdict[0]
             if len(done := np.flatnonzero(verdict == _SETTLED)):
                 ended.append(self._conclude(fits, taken(outcome, done), done, count))
-            x, last = outcome.x, outcome.length2
+            fits.x, fits.length2 = outcome.x, outcome.length2
             if len(running := np.flatnonzero(verdict == _RUNNING)) < len(verdict):
-                x, last, fits = taken(x, running), taken(last, running), taken(fits, running)
+                fits = taken(fits, running)
         return ended, verdicts
 
     def _recording(self, holds_v: bool, on_bounds: bool) -> _Recording | None:

@@ -11,10 +11,9 @@ from rootlsq.fitter.recorded.tape import TESTS, Tape
 from rootlsq.formula.graph import Node, Variable
 
 # Compiling an operation takes as long as NumPy needs to do it for so many data sets, and loading LLVM as
-# long as so many operations. Beyond the last, compiling takes more time and memory than its length suggests.
-COMPILING, LOADING, LONGEST_COMPILED = 200_000, 1_000, 100_000
+# long as so many operations.
+COMPILING, LOADING = 200_000, 1_000
 WIDEST, MOST_NUMBERS = 6000, 2**22  # of the values that NumPy keeps at a time, so that they stay in the cache
-_LINE = 8  # doubles in a cache line
 
 
 class Player:
@@ -23,7 +22,7 @@ class Player:
     def __init__(self, tape: Tape, outputs: Sequence[Node]) -> None:
         self._tape, self._outputs, self._length = tape, outputs, len(tape.needed(outputs))
         self._run: Callable[[Sequence[Floats]], Floats] = _Calls(tape, outputs)
-        self._played, self._may_compile = 0, self._length <= LONGEST_COMPILED
+        self._played, self._may_compile = 0, True
 
     def __call__(self, rows: Sequence[Floats], outlook: float) -> Floats:
         """`outlook` is how many times the work so far is still to come."""
@@ -69,7 +68,7 @@ class _Calls:
         batch, numbers = len(rows[0]), len(self._own[False])
         pieces = -(-batch // max(min(WIDEST, MOST_NUMBERS // max(numbers, 1)), 1))
         width, result = -(-batch // pieces), np.empty((len(self._outputs), batch))
-        tables = {False: _aligned(numbers, width), True: np.empty((len(self._own[True]), width), bool)}
+        tables = {False: compiling.aligned(numbers, width), True: np.empty((len(self._own[True]), width), bool)}
         for first in range(0, batch, width):
             columns, values = slice(first, first + width), self._constants.copy()
             for kind, table in tables.items():
@@ -87,11 +86,3 @@ class _Calls:
             for index, slot in enumerate(self._outputs):
                 result[index, columns] = values[slot]
         return result
-
-
-def _aligned(rows: int, width: int) -> Floats:
-    """Each row starts a cache line, an odd number of them after the last, so that rows do not evict each other."""
-    stride = _LINE * (-(-width // _LINE) | 1)
-    memory = np.empty(rows * stride + _LINE)
-    start = -memory.ctypes.data // memory.itemsize % _LINE
-    return memory[start : start + rows * stride].reshape(rows, stride)

@@ -36,12 +36,12 @@ class Problem:
     sure: Value  # whether V is regular, with digits to spare
 
 
-def linearised(model: Model, formulas: Formulas, x: list[Value], y: Any, held: Any) -> Problem:
-    """V is taken at the causes `held`, if there are any."""
+def linearised(model: Model, formulas: Formulas, x: list[Value], y: Any, held: Any, given: Any) -> Problem:
+    """V is taken at the causes `held`, if there are any. A side that is `given` as NaN follows the rule."""
     causes, counted, unknowns = Symbols.column(formulas.values(model.causes)), model.counted, range(model.unknowns)
     expected = model.design @ causes
     point, residuals = Point(held, model.design @ held) if held.size else Point(causes, expected), y - expected
-    sides: Any = model.own_errors.sides(point, residuals)
+    sides = np.where(given >= 0, given, model.own_errors.sides(point, residuals))
     covariance = Covariance(len(model.measured), 1)
     covariance.diagonal = Symbols.column(listed(covariance.diagonal))
     model.own_errors.add_to(covariance, point, sides, y)

@@ -12,7 +12,7 @@ from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.model.likelihood import Statistic
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
-from rootlsq.studies.generation import BLOCKS_PER_CHUNK, fluctuated, stream
+from rootlsq.studies.generation import blocks_per_chunk, fluctuated, stream
 from rootlsq.studies.intervals.pins import PATIENCE, Pinned, lowest_of
 from rootlsq.studies.intervals.profile import Profile
 
@@ -128,7 +128,7 @@ def counted(profile: Profile, hypotheses: Sequence[Hypothesis], toys: int, seed:
     """A hypothesis at which the data's own fit has failed gets no toys."""
     statistic, model, panels = profile.landscape.statistic, profile.landscape.fit.model, profile.pinned.model.panels
     model, free = (m if m.panels == panels else replace(m, panels=panels) for m in (model, statistic.model))
-    size = BLOCKS_PER_CHUNK * model.batch_size
+    size = blocks_per_chunk(model) * model.batch_size
     points = [point for point, hypothesis in enumerate(hypotheses) if np.isfinite(hypothesis.observed)]
     fits = toys * len(points)
     trials = _Trials(model, statistic, _Fitter(Pinned.of(free), fits), _Fitter(profile.pinned, fits), seed, hypotheses)

@@ -18,8 +18,9 @@ from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.fitter.recorded.tape import EXACT, Tape, apply, where
 from rootlsq.formula.program import Program
 from rootlsq.model.likelihood import likelihood_of
-from rootlsq.studies.generation import observe
+from rootlsq.studies.generation import observe, simulated
 from rootlsq.studies.intervals.pins import Pinned
+from rootlsq.studies.toys import ToyStudy
 
 FITS, TOLERANCE = 203, 1e-3
 FORMS = ("{a}*{b}", "{a} + {b}^2/2", "{a}*(2 + sin({b}))", "sqrt({a} + {b})", "{a}/(1 + {b})", "abs({a} + 1j*{b})")
@@ -90,10 +91,10 @@ def toys_of(analysis, seed=0):
     return model, observe(model, x, np.random.default_rng(seed)), x
 
 
-def compare(model, y, x, held=None, compiled=False, **options):
+def compare(model, y, x, held=None, compiled=False, tolerance=TOLERANCE, **options):
     """The share of the fits that the tape has done by itself."""
-    general = solve(model, y, x, guess=x, held=held, tolerance=TOLERANCE, **options)
-    fits = ManyFits(model, TOLERANCE, 0, **options)
+    general = solve(model, y, x, guess=x, held=held, tolerance=tolerance, **options)
+    fits = ManyFits(model, tolerance, 0, **options)
     recorded, good = fits.solve(y, x, x, held), general.status == Status.CONVERGED
     for name in ("index", "status", "curved", "ndf"):
         assert_array_equal(getattr(recorded, name), getattr(general, name), err_msg=name)
@@ -104,7 +105,7 @@ def compare(model, y, x, held=None, compiled=False, **options):
         ours, theirs = (getattr(solution, name)[..., good] for solution in (recorded, general))
         assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7, err_msg=name)
     if compiled:
-        solution = ManyFits(model, TOLERANCE, 10**12, **options).solve(y, x, x, held)
+        solution = ManyFits(model, tolerance, 10**12, **options).solve(y, x, x, held)
         for field in fields(solution):
             assert_array_equal(getattr(solution, field.name), getattr(recorded, field.name), err_msg=field.name)
     with np.errstate(all="ignore"):
@@ -188,16 +189,20 @@ def test_what_the_two_share(analysis, least, most):
     assert least <= compare(*toys_of(analysis())) <= most
 
 
-def test_a_minimum_on_the_kink_of_an_asymmetric_error():
-    """With a correlation, each side points to the other, and the fit rests on an error in between."""
-    measurements = {"a": {"value": 0, "error": {"minus": 0.1, "plus": 0.13}, "expected": "m"}}
-    measurements["b"] = {"value": 0, "error": 0.2, "expected": "m"}
-    sections = {"measurements": measurements, "correlations": [{"correlation": {"a": {"b": 0.6}}}]}
-    model, y, x = toys_of(rootlsq.Analysis(parameters={"m": 0}, **sections))
-    compare(model, y, x)
-    with np.errstate(all="ignore"):
-        sides = joined(ManyFits(model, TOLERANCE, 0).full_steps(y, x)[0]).sides
+def test_a_fit_that_swings_between_two_sides(paper):
+    """About one of the paper's toys in 200,000 ends on an error in between. This block has one."""
+    study = ToyStudy.of(problem_of(paper).model, 1)
+    x, y, deviations = (a[:, 900 : 900 + FITS] for a in simulated(study.model, study.truth, 1, range(79, 80)))
+    x += study.gain @ deviations
+    assert compare(study.model, y, x, tolerance=0.01) == 1
+    sides = study.fits.solve(y, x, x).sides
     assert ((sides > 0) & (sides < 1)).any()
+
+
+@pytest.mark.parametrize("error", ["poisson", None])
+def test_single_tags_that_share_a_double_tag_which_is_left_out(double_tags, error):
+    double_tags["yields"]["error"] = error or double_tags["yields"]["error"]
+    assert compare(*toys_of(rootlsq.Analysis(**double_tags).without("Kpi_vs_Kpi_cc"))) == 1
 
 
 def test_a_large_dense_block_is_left_to_lapack():

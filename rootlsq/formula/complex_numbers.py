@@ -12,6 +12,7 @@ import numpy as np
 
 from rootlsq.errors import InputError
 from rootlsq.formula.graph import ONE, ZERO, Graph, Node, total
+from rootlsq.formula.identities import vanishes
 
 _MOST_FACTORS = 64  # of a whole power that is multiplied out, which keeps it exact at 0
 
@@ -31,6 +32,11 @@ PARTS: dict[str, Callable[..., Any]] = {"real": np.real, "imag": np.imag, "conj"
 
 def parts(value: Value) -> Complex:
     return value if isinstance(value, Complex) else Complex(value, ZERO)
+
+
+def settled(graph: Graph, value: Value) -> Value:
+    """Without an imaginary part whose terms cancel only once they are multiplied out."""
+    return Complex(value.real, ZERO) if isinstance(value, Complex) and vanishes(graph, value.imag) else value
 
 
 def constant(graph: Graph, number: complex) -> Value:

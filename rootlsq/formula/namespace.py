@@ -11,7 +11,7 @@ import numpy as np
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, located, suggestion
 from rootlsq.formula.arguments import PythonFormula
-from rootlsq.formula.complex_numbers import PARTS, Complex, Value, apply, parts
+from rootlsq.formula.complex_numbers import PARTS, Complex, Value, apply, parts, settled
 from rootlsq.formula.functions import FUNCTIONS, PI_CALL
 from rootlsq.formula.grammar import EQUALITIES
 from rootlsq.formula.graph import MAX_NODES, ZERO, Graph, Node, Variable, total
@@ -107,7 +107,7 @@ class Namespace:
             self.define(self._waited_for(body, open_names))
             self._checked_size(body)
             value = self._value(body, _Scope({name: self.graph.node(Variable(OPEN)) for name in open_names}))
-        return _real(value)
+        return _real(settled(self.graph, value))
 
     def names_in(self, formula: object, open_names: tuple[str, ...]) -> set[str]:
         return set(names_in(self.resolver.body(formula, open_names), ()))
@@ -120,7 +120,7 @@ class Namespace:
         size = self._checked_size(body)
         if definition.arguments is None:
             value = self._defined[name] = self._value(body, _Scope())
-            if isinstance(value, Complex) and value.imag != ZERO:
+            if isinstance(value := settled(self.graph, value), Complex) and value.imag != ZERO:
                 self.complex[name] = value
             else:
                 self.values[name] = self.places[definition.place] = _real(value)
@@ -226,7 +226,7 @@ class Namespace:
             raise InputError("the limits of an integral must be real")
         integral = Integral(self.graph, scope.depth + 1, low.real, high.real, scope.integral or self._typical)
         inside = _Scope({**scope.names, variable.name: integral.variable}, scope.depth + 1, integral)
-        integrand = self._value(arguments[0], inside)
+        integrand = settled(self.graph, self._value(arguments[0], inside))
         return Complex(*map(integral.of, integrand)) if isinstance(integrand, Complex) else integral.of(integrand)
 
 

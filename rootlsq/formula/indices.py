@@ -61,6 +61,7 @@ class Indices:
     arrays: dict[str, list[Constant]] = field(default_factory=dict)  # by name; tables may share one
     singles: dict[str, Constant] = field(default_factory=dict)  # by whole name, such as "lumi" or "w[Kpi]"
     known: set[str] = field(default_factory=set)  # the labels of all indices
+    used: set[Constant] = field(default_factory=set)  # the arrays that some subscript has reached
 
     def add_index(self, index: str, labels: tuple[str, ...], columns: dict[str, Constant]) -> None:
         self.labels[index], self.columns[index] = labels, columns
@@ -99,9 +100,11 @@ class Indices:
             return None
         own = self.columns.get(inside.strip(), {}).get(family)
         try:
-            return self.at([own] if own else self.arrays[family], labels)
+            entry = self.at([own] if own else self.arrays[family], labels)
         except InputError as error:
             raise InputError(f"{error}{self.hint(inside)}") from None
+        self.used.add(entry.constant)
+        return entry
 
     def hint(self, inside: str) -> str:
         """For subscripts that were not found, such as b + 1."""

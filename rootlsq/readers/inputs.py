@@ -30,6 +30,7 @@ from rootlsq.readers.root.hist_objects import read_hist
 from rootlsq.readers.root.stored import read_stored
 from rootlsq.readers.root.trees import FileTree, MemoryTree, Tree, is_uproot_tree
 from rootlsq.readers.root.uproot_objects import read_uproot_object
+from rootlsq.readers.text.columns import Columns
 from rootlsq.readers.text.hepdata import is_hepdata, read_hepdata
 from rootlsq.readers.text.lines import Sheet
 from rootlsq.readers.text.splitting import splittings
@@ -108,6 +109,8 @@ class Inputs:
                 table = _as_table(source)
             columns = whole_table(table, request)
             request.refuse_unused("table")
+            if isinstance(table, Columns):
+                self.ledger.note(_place(paths), table.doubts())
             self.ledger.enter(_place(paths) or "table", request.taken, request.left)
             return columns
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rootlsq.arrays import Mask
 from rootlsq.errors import InputError, located
 from rootlsq.formula.grammar import parse
 from rootlsq.formula.indices import Binding, Bound, Constant, Entry, Indices
@@ -44,6 +45,8 @@ class Constants:
         self.indices = Indices()
         self.arrays: dict[Constant, Labelled] = {}  # as they were read, with their errors
         self.taken: dict[tuple[str, ...], Entry] = {}  # those that brought an error, by place and labels
+        self.percent: dict[Constant, Mask] = {}  # the entries that were written with a %
+        self.exact: set[Constant] = set()  # those that stood where they could have brought an error, and had none
         self._folder = folder
         self._verdicts: dict[str, bool] = {}  # which texts are formulas; the members of a family share theirs
         self._names: Callable[[], tuple[Mapping[str, Definition], Collection[str]]] = lambda: ({}, ())
@@ -165,6 +168,8 @@ class Constants:
     def _entry(self, formula: object, place: tuple[str, ...], errors: bool) -> float | dict[str, Any]:
         value = self.number(formula)
         if not errors or not (entry := self.with_error(formula)):
+            if errors and (alone := self._alone(formula)) and alone.constant not in self.arrays:
+                self.exact.add(alone.constant)
             return value
         array, self.taken[place] = self.arrays[entry.constant], entry
         assert array.errors is not None
@@ -173,15 +178,26 @@ class Constants:
 
     def with_error(self, formula: object) -> Entry | None:
         """The constant that a formula is, if it is nothing else and has an error."""
-        text, binding = unbind(formula)
-        if not (self.arrays and isinstance(text, str)) or points_into_a_file(text):
-            return None
-        entry = self._namespace.resolver.entry(parse(text), binding)
+        entry = self._alone(formula) if self.arrays else None
         array = self.arrays.get(entry.constant) if entry else None
         return entry if entry and array and (array.bare is None or not array.bare[entry.position]) else None
 
+    def percentage(self, formula: object) -> float | None:
+        """The fraction that a formula is, if it is nothing but a constant that was written with a %."""
+        entry = self._alone(formula)
+        is_percent = entry and entry.constant in self.percent and self.percent[entry.constant][entry.position]
+        return float(entry.value) if entry and is_percent else None
+
+    def _alone(self, formula: object) -> Entry | None:
+        text, binding = unbind(formula)
+        if not (self.indices.arrays or self.indices.singles) or not isinstance(text, str) or not self._is_formula(text):
+            return None
+        return self._namespace.resolver.entry(parse(text), binding)
+
     def add(self, constant: Constant, array: Labelled) -> None:
         """Errors that are just sqrt(value) are none of their own: such counts stay Poisson."""
+        if array.percent is not None:
+            self.percent[constant] = array.percent
         if array.errors is not None and not (
             array.values.ndim == 2 and is_square_root(array.errors, array.values).all()
         ):

@@ -15,10 +15,12 @@ from rootlsq.formula.members import label_value, split_member
 from rootlsq.readers.analysis.expansion import MAX_MEMBERS, Expansion
 from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.section import Section
+from rootlsq.readers.arrays.extras import is_called_total, is_total
 from rootlsq.readers.arrays.labelled import Axis, Labelled
 from rootlsq.readers.arrays.notation import parse_entry
-from rootlsq.readers.arrays.raw import BARE, Raw
+from rootlsq.readers.arrays.raw import BARE, PERCENT, Raw
 from rootlsq.readers.arrays.tables import Column, as_label
+from rootlsq.readers.arrays.unused import as_toml
 from rootlsq.readers.text.numbers import decimal_mark, looks_numeric, read_numbers
 
 _NAME = r"[^\W\d]\w*"
@@ -89,8 +91,17 @@ def _read_index(section: Section, index: str) -> tuple[tuple[str, ...], dict[str
         columns[name] = Constant(name, origin, axes, values, gives_labels=name == labelling)
         if isinstance(cells, Raw):
             array = Labelled(values, (labels,), cells.errors, cells.asymmetric, bare=cells.mask(BARE))
-            section.reading.constants.add(columns[name], array)
+            percent = cells.mask(PERCENT) if cells.mask(PERCENT).any() else None
+            section.reading.constants.add(columns[name], replace(array, percent=percent))
+    _warn_of_total(section, index, labels, columns)
     return labels, columns
+
+
+def _warn_of_total(section: Section, index: str, labels: tuple[str, ...], columns: dict[str, Constant]) -> None:
+    numbers = [column.values for column in columns.values() if column.values.dtype != object]
+    if len(labels) > 2 and is_called_total(labels[-1]) and any(is_total(each[-1], each[:-1]) for each in numbers):
+        remedy = f"To leave it out, write {{ from = ..., ignore = {as_toml([labels[-1]])} }}"
+        section.warn(f"the row '{labels[-1]}' is the total of the others, yet it is a label like them. {remedy}", index)
 
 
 def _read_table(section: Section, index: str, options: dict[str, Any]) -> tuple[dict[str, Column], str | None]:

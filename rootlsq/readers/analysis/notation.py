@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rootlsq.errors import InputError, located
+from rootlsq.formula.indices import Bound
+from rootlsq.readers.analysis.constants import Constants, unbind
 from rootlsq.readers.analysis.section import Reading
 from rootlsq.readers.arrays.notation import is_notation, parse_entry, parse_error, refuse_unclear
 from rootlsq.readers.arrays.request import is_number
@@ -14,6 +16,7 @@ _ESCAPES = {"\a": "a", "\b": "b", "\t": "t", "\n": "n", "\v": "v", "\f": "f", "\
 _LATEX_AFTER_ESCAPE = re.compile(r"[\a\b\t\v\f\r](?=[A-Za-z])|\n(?=(?:u|e|eq|abla|ot)(?![A-Za-z]))")
 # A program may write a + b as "1+-2*x", but hardly at the end of a term.
 _SUBTRACTED_ERROR = re.compile(r"[\w.)\]]\s*\+-\s*[\d.]+(?:[eE][-+]?\d+)?\s*(?:\)|$)|\w\s+\+-\s+\w")
+_SIGNED_PAIR = re.compile(r"-?[\d.]+ +\+[\d.]+ *-[\d.]+")
 _WITH_ERRORS = ("yields", "constants")  # where an entry may be "30 +- 5"
 
 
@@ -34,6 +37,28 @@ def spelled_out(sections: Mapping[str, Any], reading: Reading) -> Mapping[str, A
         if section != "labels":
             _warn_of_misreadings(section, content, reading)
     return spelled
+
+
+def with_relative_errors(table: Any, constants: Constants) -> Any:
+    """A constant that was written "5%" is, as an error, relative to its value, just as that text is."""
+    if not isinstance(table, dict) or "from" in table:
+        return table
+    table = {key: with_relative_errors(item, constants) for key, item in table.items()}
+    value = table.get("value", table.get("expected"))
+    text, binding = unbind(value)
+
+    def relative(error: Any) -> Any:
+        if isinstance(error, dict):
+            return {side: relative(item) for side, item in error.items()} if "from" not in error else error
+        if (fraction := constants.percentage(error)) is None or constants.percentage(value) is not None:
+            return error
+        if "observed" in table:  # its reader knows the yield that belongs to each error
+            return f"{100 * fraction!r}%"
+        return Bound(f"{fraction!r} * abs({text})", binding)
+
+    if "observed" in table or is_number(text) or (isinstance(text, str) and not is_notation(text)):
+        table |= {key: relative(table[key]) for key in ("error", "stat", "syst") if key in table}
+    return table
 
 
 def _entry(place: str, entry: Any, main: str) -> Any:
@@ -107,6 +132,11 @@ def _label(place: str, text: Any, reading: Reading) -> Any:
     return meant
 
 
+def _is_misread_pair(place: str, text: str) -> bool:
+    """Whether "4 +2 -1" stands where only a formula can."""
+    return place.startswith(("definitions", "modes")) and bool(_SIGNED_PAIR.fullmatch(text))
+
+
 def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
     """What has no certain meaning: an error within a formula, and an escape in a name that others refer to."""
     if isinstance(value, dict) and "from" not in value:
@@ -121,6 +151,9 @@ def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
             _warn_of_misreadings(place, inner, reading)
     elif isinstance(value, str) and ".error" in place and re.fullmatch(r"[\d.]+ +-[\d.]+", value):
         reading.warnings.append(f"{place}: '{value}' is a difference. For two sides write '+{value}'")
+    elif isinstance(value, str) and _is_misread_pair(place, value):
+        advice = "If they are errors, make that number a measurement"
+        reading.warnings.append(f"{place}: in a formula, the numbers of '{value}' are summed. {advice}")
     elif isinstance(value, str) and place != "title" and _SUBTRACTED_ERROR.search(value):
         is_read_so = place.startswith(_WITH_ERRORS) and is_notation(value)
         reading.warnings += [

@@ -10,6 +10,7 @@ from rootlsq.readers.analysis.section import Section, first_where
 from rootlsq.readers.arrays.extras import is_called_total, is_total
 from rootlsq.readers.arrays.inline import names_a_source
 from rootlsq.readers.arrays.labelled import Axis, Labelled
+from rootlsq.readers.arrays.request import is_number
 from rootlsq.readers.arrays.unused import as_toml
 
 # A signal is never known to worse than its own size, though a background may be known only to a factor of two.
@@ -39,6 +40,8 @@ def read_sources(block: Section, key: str, columns: Axis, signal: tuple[str, ...
         block.warn("a % only divides by 100 here. For a fraction of the expected value, use 'relative'", key)
     elif key != "absolute" and "size" not in block and "scale" not in keys:
         _warn_if_percent(block, key, array, everything)
+    elif key != "absolute" and "size" in block and "scale" not in keys:
+        _warn_if_size_is_percent(block, array, everything)
     return _without_total(block, key, array)
 
 
@@ -63,6 +66,21 @@ def _warn_if_percent(block: Section, key: str, array: Labelled, signal: tuple[st
         )
 
 
+def _warn_if_size_is_percent(block: Section, array: Labelled, signal: tuple[str, ...]) -> None:
+    sizes = block["size"]
+    if not isinstance(sizes, Mapping) or names_a_source(sizes):
+        return
+    largest = abs(array.values)[:, np.isin(array.labels[1], signal)].max(axis=1, initial=0)
+    for name, factor in zip(array.labels[0], largest, strict=True):
+        if is_number(size := sizes.get(name)) and abs(size) * factor > _MOST_FOR_SIGNAL:
+            block.warn(
+                f"'{name}' is an error of {100 * abs(size) * factor:g} %. If its size is in percent, write "
+                "size = { from = ..., scale = 0.01 }; if not, say so with scale = 1",
+                "size",
+            )
+            return
+
+
 def _without_total(block: Section, key: str, array: Labelled) -> Labelled:
     """A total would count each source twice. A row is left out if both its name and its numbers say that it is one."""
     names, values = array.labels[0], abs(array.values)
@@ -77,7 +95,9 @@ def _without_total(block: Section, key: str, array: Labelled) -> Labelled:
         elif len(parts) > 1 and (values[row] >= values[parts].max(axis=0)).all():
             block.warn(f"'{names[row]}' counts as one more source. If it is a total, leave it out by {remedy}", key)
     is_told = len(set(values[-1:].ravel())) > 1 and array.origin != "inline"  # equal columns agree by chance
-    if not totals and is_told and is_total(values[-1], values[:-1], _CLOSE) and (values[:-1] > 0).sum(axis=0).max() > 2:
+    terms = (values[:-1] > 0).sum(axis=0).max(initial=0)
+    is_likely = (is_told and terms > 2) or (terms > 1 and "overall" in names[-1].casefold())
+    if not totals and is_likely and is_total(values[-1], values[:-1], _CLOSE):
         remedy = f"ignore = {as_toml([names[-1]])}"
         block.warn(f"'{names[-1]}' equals the total of the other sources. If it is that, add {remedy}", key)
     kept = tuple(name for row, name in enumerate(names) if row not in dropped)

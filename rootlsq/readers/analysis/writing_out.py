@@ -6,7 +6,7 @@ from rootlsq.errors import InputError
 from rootlsq.formula.namespace import Definition
 from rootlsq.readers.analysis.expansion import Expansion
 from rootlsq.readers.analysis.indices import read_constants, read_indices
-from rootlsq.readers.analysis.notation import spelled_out
+from rootlsq.readers.analysis.notation import spelled_out, with_relative_errors
 from rootlsq.readers.analysis.quantities import read_definitions
 from rootlsq.readers.analysis.section import Reading, Section
 
@@ -34,7 +34,8 @@ def written_out(reading: Reading, sections: Mapping[str, object], expansion: Exp
     reading.constants.know(names)  # the keys of definitions may hold constants that have only now been read
 
     rest = {key: value for key, value in top.table.items() if key not in ("indices", "constants")}
-    plain = Section(reading, "", expansion.expanded(rest))
+    rest = expansion.expanded(rest)
+    plain = Section(reading, "", with_relative_errors(rest, reading.constants) if reading.constants.percent else rest)
     reading.warnings += dict.fromkeys(expansion.warnings)
     reading.keys = expansion.keys
     check_limit("parameters", len(plain.section("parameters").table), MAX_PARAMETERS)

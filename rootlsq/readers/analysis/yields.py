@@ -48,7 +48,7 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
         nothing = sparse.csr_array((0, 0))
         return Yields(np.zeros(0), Axis("yield", ()), mode_axis, background_axis, nothing, nothing, nothing)
 
-    own_names = Axis("yield", default=modes or None)
+    own_names = Axis("yield", default=modes or None, likely=_labels_like_comments(section))
     named_freely = "efficiency" in section or "background_efficiency" in section
     observed = section.read(
         "observed",
@@ -83,6 +83,13 @@ def read_elements(section: Section, key: str, rows: Axis, columns: Axis, **uses:
             f"a vector is a diagonal, but '{absent[0]}' is no yield. {suggestion(absent[0], labels)}", key
         )
     return array, placed(array.values, array.labels, labels, columns.known or ())
+
+
+def _labels_like_comments(section: Section) -> tuple[str, ...]:
+    """A line such as "#tags" in the file of the yields is a row if an inline matrix has that row."""
+    tables = [section.table.get(key) for key in ("efficiency", "background_efficiency")]
+    rows = (row for table in tables if isinstance(table, Mapping) for row in table)
+    return tuple(row for row in rows if isinstance(row, str) and row.startswith(("#", "%", "!", "//")))
 
 
 def _read_errors(section: Section, observed: Labelled, axis: Axis, table: ErrorTable) -> None:

@@ -15,11 +15,16 @@ _ERROR = r"err(?:ors?|s)?|unc(?:ert(?:aint(?:y|ies))?)?|stat(?:istical)?|syst?(?
 # These mean an error only beside the name of the value, as in "dn" or "sigma_n".
 _PREFIX = "d|e|s|u|delta|δ|sig|sigma|\N{GREEK SMALL LETTER SIGMA}"
 _MINUS, _PLUS = "minus|lower|low|lo|down|dn|neg|-", r"plus|upper|up|high|hi|pos|\+"
-_OTHER = "total|tot|rel(?:ative)?|abs(?:olute)?"
-_UNCLEAR = re.compile(
-    "sigma|\N{GREEK SMALL LETTER SIGMA}|delta|δ|var|variance|rms|e|s|de?y|ey[lh]?|low?|hi|high|up|down"
+_RELATIVE = "rel(?:ative)?|frac(?:tional)?|相对"
+_OTHER = f"total|tot|{_RELATIVE}|abs(?:olute)?"
+_LETTERED = re.compile("(?:err|ey)([mlph])")  # errm and errp, or ROOT's eyl and eyh
+_UNCLEAR = re.compile(f"sigma|\N{GREEK SMALL LETTER SIGMA}|delta|δ|var|rms|e|s|de?y|ey|{_MINUS}|{_PLUS}")
+_SQUARED = re.compile(rf"variance|(?:{_ERROR}|sigma)[ _]?(?:sq|squared|(?:\^|\*\*)2|²)", re.IGNORECASE)
+_PERCENT = re.compile(
+    r"[(\[/] *(?:in )?\\?%|\bin +\\?%|(?<![a-z])(?:per ?cent|pct(?![a-z]))"
+    r"|^\\?%(?:$|[ _]?(?:err|unc))|[a-z.][ _]?\\?%$",
+    re.IGNORECASE,
 )
-_PERCENT = re.compile(r"[(\[/] *(?:in )?\\?%|\bin +\\?%|\bper ?cent|_pct\b|^\\?%$|[a-z] \\?%$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ def says_percent(heading: str) -> bool:
 def error_column(name: str, value: str) -> ErrorColumn | None:
     """What the heading `name` says, if it is that of an error of the column `value`."""
     own, text = "".join(_words(value)), "".join(words := _words(name))
+    if lettered := _LETTERED.fullmatch(text):
+        return ErrorColumn(name, -1 if lettered[1] in "ml" else 1)
+    if text == "variance":
+        return ErrorColumn(name)
     rest = text.replace(own, "", 1) if own and (text.startswith(own) or text.endswith(own)) else text
     for part, known in ((text, _ERROR), (rest, f"{_ERROR}|{_PREFIX}" if rest != text else _ERROR)):
         if re.fullmatch(rf"(?:{_OTHER}|{_MINUS}|{_PLUS})*(?:{known})(?:{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS})*", part):
@@ -44,9 +53,14 @@ def error_column(name: str, value: str) -> ErrorColumn | None:
             break
     else:
         if text not in ("minus", "plus", "-", "+") and not any(re.fullmatch(_ERROR, word) for word in words):
-            return ErrorColumn(name, is_clear=False) if _UNCLEAR.fullmatch(text) else None
-    side = sum(sign for sign, pattern in ((-1, _MINUS), (1, _PLUS)) if any(re.fullmatch(pattern, w) for w in words))
-    return ErrorColumn(name, side, "tot" in text and ("stat" in text) == ("sys" in text))
+            # By themselves, "low" and "high" may as well be the ends of an interval, and "dn" is the error of n.
+            side = _side(words) if text != "dn" else 0
+            return ErrorColumn(name, side, is_clear=False) if _UNCLEAR.fullmatch(text) else None
+    return ErrorColumn(name, _side(words), "tot" in text and ("stat" in text) == ("sys" in text))
+
+
+def _side(words: Sequence[str]) -> int:
+    return sum(sign for sign, pattern in ((-1, _MINUS), (1, _PLUS)) if any(re.fullmatch(pattern, w) for w in words))
 
 
 def error_columns(numeric: Sequence[str], value: str) -> list[ErrorColumn]:
@@ -81,6 +95,9 @@ def with_errors(raw: Raw, value: str, parts: Sequence[tuple[ErrorColumn, Raw]], 
         raise InputError("the error columns do not pair up. Give error = { minus = ..., plus = ... }.")
     lower, upper = [], []
     for column, part in parts:
+        if _SQUARED.fullmatch(column.name):
+            raw = raw.remark(f"'{column.name}' is the square of an error")
+            part = part.rearranged(lambda square: np.sign(square) * np.sqrt(abs(square)), part.labels)
         if part.mask(PERCENT).any():
             raw, factor = _factor_by_cells(raw, part, column.name, value)
         else:
@@ -106,8 +123,14 @@ def _factor_by_cells(raw: Raw, part: Raw, name: str, value: str) -> tuple[Raw, F
 def _factor_by_heading(raw: Raw, name: str, value: str, scale: float) -> tuple[Raw, Floats]:
     """What makes the errors of a column absolute."""
     percent = says_percent(name)
-    if any(re.fullmatch("rel(?:ative)?(?:err(?:or)?|unc)?", word) for word in _words(name)):
-        return raw.remark(f"'{name}' is relative to the value"), abs(raw.values) / (100 if percent else 1)
+    words = set(_words(name)).difference(_words(value))  # "frac_err" may be the error of "frac"
+    if any(re.fullmatch(f"(?:{_ERROR})?(?:{_RELATIVE})(?:{_ERROR})?", word) for word in words):
+        rule = f"'{name}' is taken as relative to the value"
+        is_unsure = not words.isdisjoint(("frac", "fracerr"))  # which may also be the error of a fraction
+        raw = (
+            raw.warn(f"{rule}. Say so with 'rel' in its heading, or else rename it") if is_unsure else raw.remark(rule)
+        )
+        return raw, abs(raw.values) / (100 if percent else 1)
     if percent and raw.mask(PERCENT).any():
         return raw, np.array(0.01)
     if percent and not says_percent(value) and scale != 0.01:

@@ -1,10 +1,11 @@
 """What is asked of a source: the shapes that the analysis accepts, and the keys beside `from`."""
 
 import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, TypeGuard
 
 from rootlsq.errors import InputError, listing, suggestion
@@ -82,7 +83,7 @@ class Request:
             return None
         if isinstance(value, Iterable) and not isinstance(value, str | Mapping | set | frozenset):
             labels = tuple(value)
-            if labels and all(isinstance(label, str) for label in labels):
+            if labels and all(isinstance(label, str | Integral) and not isinstance(label, bool) for label in labels):
                 return tuple(map(str, labels))
         raise InputError(f'\'{key}\' must be a list of labels such as ["a", "b"], not {value!r}')
 
@@ -109,6 +110,12 @@ class Request:
             # Thousands of small blocks may share one long axis, which is then not copied for each.
             self._known = reduce(frozenset.union, filter(None, groups)) if any(groups) else frozenset()
         return self._known
+
+    def are_codes(self, cells: Sequence[str]) -> bool:
+        """Whether cells that look like numbers are labels. A table of constants may have more than its index."""
+        known = len(self.known_labels().intersection(cells))
+        has_more = bool(self.vector and self.vector.numbered) and all(re.fullmatch(r"[-+]?\d+", c) for c in cells)
+        return known > 1 and (len(set(cells)) if has_more else known) == len(cells)
 
     def ignores(self, name: str) -> bool:
         """Whether the user leaves out this part of the source on purpose."""

@@ -10,12 +10,12 @@ import numpy as np
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.error_columns import ErrorColumn, error_column, error_columns, says_percent, with_errors
-from rootlsq.readers.arrays.raw import Labels, Raw
-from rootlsq.readers.arrays.request import TABLE_KEYS, Request, is_number
+from rootlsq.readers.arrays.raw import PERCENT, Labels, Raw
+from rootlsq.readers.arrays.request import Request, is_number
 from rootlsq.readers.arrays.scattered import from_entries
 from rootlsq.readers.arrays.unused import as_toml
 
-Column: TypeAlias = Floats | Labels | Raw  # the last where its cells hold errors
+Column: TypeAlias = Floats | Labels | Raw  # the last where its cells hold errors or a %
 _LABEL_KEYS = ("name", "row", "column")
 # Past this, a tree is an ntuple, and a list of its other branches tells nothing.
 _MOST_LISTED_COLUMNS = 30
@@ -74,9 +74,11 @@ def whole_table(table: Table, request: Request) -> dict[str, Column]:
             column = table.whole(name)
             if isinstance(column, Raw) and column.values.ndim > 1:
                 raise InputError(f"'{name}' holds several numbers in each line. Add ignore = {as_toml([name])}.")
-            columns[name] = column.values if isinstance(column, Raw) and column.errors is None else column
+            columns[name] = column
             if isinstance(column, Raw) and column.errors is not None:
                 columns.setdefault(f"{name}_error", column.errors)
+            elif isinstance(column, Raw) and not column.mask(PERCENT).any():
+                columns[name] = column.values
     request.taken.update(columns)
     return columns
 
@@ -136,12 +138,12 @@ def _chosen_columns(table: Table, request: Request) -> dict[str, str]:
 
 
 def _with_its_errors(raw: Raw, table: Table, request: Request, columns: Mapping[str, str]) -> Raw:
-    """From the columns that `error` names. Without any key, the headings say which those are."""
+    """From the columns that `error` names. If no key names the values either, the headings say which those are."""
     value, texts = columns["value"], set(table.text_columns())
     labelling = set(columns.values()) - {value}
     numeric = [name for name in table.names if name and name not in texts and name not in labelling]
     likely = [column for column in error_columns(numeric, value) if not request.ignores(column.name)]
-    has_keys = any(key in request for key in TABLE_KEYS)
+    has_keys = "value" in request or "error" in request
     chosen = _named_errors(table, request, value)
     if chosen and raw.errors is not None:
         raise InputError(f"the cells of '{value}' hold their errors already. Remove the key 'error'.")
@@ -165,14 +167,15 @@ def _with_its_errors(raw: Raw, table: Table, request: Request, columns: Mapping[
         raw = raw.remark(f"error from {listing(column.name for column in chosen)}")
 
     request.taken.update(columns.values(), (column.name for column in chosen))
-    if raw.errors is None and not has_keys:  # a heading that is unknown may be that of the errors all the same
+    if raw.errors is None and (not has_keys or value.isdigit()):  # an unknown heading, or none, may be over errors
         likely = likely or [ErrorColumn(name) for name in numeric[numeric.index(value) + 1 :][:1] if value in numeric]
     is_whole = not request.uses_errors or any(column.is_total for column in chosen)
     missed = [c.name for c in likely if c.name not in request.taken and (c.is_clear or raw.errors is None)]
     names = [column.name for column in chosen] + missed
     for name in numeric if len(numeric) <= _MOST_LISTED_COLUMNS else missed:
         if name not in request.taken:
-            remedy = f"For errors of '{value}', give error = {as_toml(names if names[1:] else name)}"
+            written = name if name.isdigit() and not names[1:] else as_toml(names if names[1:] else name)
+            remedy = f"For errors of '{value}', give error = {written}"
             request.leave(name, f"the column '{name}'", remedy if name in missed and not is_whole else "")
     return raw
 

@@ -24,10 +24,15 @@ class Ledger:
 
     _taken: set[tuple[str, str]] = field(default_factory=set)
     _left: dict[tuple[str, str], Unused] = field(default_factory=dict)
+    _doubts: list[str] = field(default_factory=list)
 
     def enter(self, source: str, taken: Iterable[str], left: Iterable[Unused]) -> None:
         self._taken.update((source, name) for name in taken)
         self._left.update({(source, part.name): part for part in left if part.remedy})
+
+    def note(self, source: str, warnings: Iterable[str]) -> None:
+        """Doubts about a source that has no array to carry them."""
+        self._doubts += [f"{source}: {warning}" for warning in warnings]
 
     def warnings(self) -> list[str]:
         """One for all parts of a source that share a remedy."""
@@ -35,7 +40,7 @@ class Ledger:
         for (source, name), part in self._left.items():
             if (source, name) not in self._taken:
                 groups.setdefault((source, part.remedy), []).append(part)
-        return [
+        return self._doubts + [
             f"{source}: not used: {', '.join(part.what for part in parts)}. "
             f"{remedy}, or else add ignore = {as_toml([part.name for part in parts])}"
             for (source, remedy), parts in groups.items()

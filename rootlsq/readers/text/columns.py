@@ -8,6 +8,7 @@ from rootlsq.errors import InputError, suggestion
 from rootlsq.readers.arrays.error_columns import error_columns
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
+from rootlsq.readers.text.comments import doubtful_labels
 from rootlsq.readers.text.layout import Layout
 from rootlsq.readers.text.lines import BLANKS
 from rootlsq.readers.text.numbers import decimal_mark, is_dash, looks_numeric, read_numbers
@@ -39,21 +40,28 @@ class Columns:
             if len(line.cells) > len(self.names) or is_short:
                 raise line.wrong_width(len(self.names))
 
-    def split_numbers(self) -> list[str]:
+    def doubts(self) -> list[str]:
+        """Warnings, once the columns are read."""
+        return [*self._split_numbers(), *doubtful_labels(self.lines, self.request)]
+
+    def _split_numbers(self) -> list[str]:
         """Warnings for lines that are as wide as they should be, though a comma may part 2,612 or 0,65."""
         read = [column for column, name in enumerate(self.names) if name in self.request.taken]
         if self.layout.delimiter != "," or not read:
             return []
         cells = [[line.cell(column) for line in self.lines] for column in range(len(self.names))]
-        notes = [c for c in range(max(read) + 1, len(cells)) if any(_is_text(cell) for cell in cells[c])]
-        sparse = [c for c in range(max(read) + 1, len(cells)) if not all(cells[c])]
+        # A number that is pushed to the right shows in a column of notes, or in one that other lines leave empty.
+        spare = range(min(max(read) + 1, len(cells) - (len(read) == len(cells) > 2)), len(cells))
+        notes = [c for c in spare if any(_is_text(cell) for cell in cells[c])]
+        sparse = [c for c in spare if c not in read and not all(cells[c])]
         warnings = []
         for line in self.lines:
             for column, (left, right) in enumerate(pairwise(line.cells[: max(read) + 2])):
                 if column not in read or not (re.fullmatch(r"-?\d{1,3}", left) and re.fullmatch(r"\d[\d.]*", right)):
                     continue
                 is_group = bool(re.fullmatch(r"[1-9]\d*,\d{3}(?:\.\d+)?", f"{left},{right}".lstrip("-")))
-                is_pushed = any(looks_numeric(line.cell(c)) for c in notes + sparse * is_group)
+                signs = [c for c in notes + sparse * is_group if is_group or c not in read]
+                is_pushed = any(looks_numeric(line.cell(c)) for c in signs)
                 is_error = any(c.name == self.names[column + 1] for c in error_columns(self.names, self.names[column]))
                 is_odd = is_group and (right[0] == "0" or (is_error and float(right) > 10 * abs(float(left)) + 10))
                 if is_pushed or is_odd:
@@ -98,15 +106,10 @@ class Columns:
 
     def _holds_codes(self, column: int) -> bool:
         """Whether this is the first of several columns, and its numbers are labels of the analysis."""
-        known, cells = self.request.known_labels(), {line.cell(column) for line in self.lines}
         is_first = column == 0 < len(self.names) - 1 and bool(self.layout.header and self.names[0])
         has_keys = any(key in self.request for key in TABLE_KEYS)
-        return (
-            is_first
-            and not has_keys
-            and "value" not in folded(self.names)
-            and len(cells & known) == len(self.lines) > 1
-        )
+        is_open = not has_keys and "value" not in folded(self.names)
+        return is_first and is_open and self.request.are_codes([line.cell(column) for line in self.lines])
 
     def _mark(self, name: str) -> str:
         """The column's own numbers decide, and only if they leave it open those of all columns."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rootlsq.readers.arrays.notation import is_notation
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
-from rootlsq.readers.text.lines import Line, Sheet
+from rootlsq.readers.text.lines import BLANKS, Line, Sheet
 from rootlsq.readers.text.numbers import is_dash
 
 # ROOT's notation for labels starts with the same sign as a comment.
@@ -28,6 +28,8 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
     def is_row(line: Line) -> bool:
         if line.uncommented().cells[0] in named:
             return True
+        if line.marker.strip() in ("%", "!"):
+            return _is_missing_row(line, sheet, request)
         if line.marker != "#" or not line.cells[0]:
             return False
         is_symbol = bool(_SYMBOL.match(line.cells[0]) or re.match(r"[A-Za-z]+(?:[{#]|[_^]\{)", line.cells[0]))
@@ -36,6 +38,17 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
         return (is_symbol and (is_header or is_filled)) or (not has_rows and any(line.numeric[1:]))
 
     return replace(sheet, lines=[line.uncommented() if line.marker and is_row(line) else line for line in sheet.lines])
+
+
+def _is_missing_row(line: Line, sheet: Sheet, request: Request) -> bool:
+    """Outside LaTeX, "% of fakes" may be a label, if the source names its own rows and is not whole without it."""
+    axis = request.matrix[0] if request.matrix else request.vector
+    if axis is None or axis.known is not None or "select" in request or sheet.delimiter in ("&", BLANKS):
+        return False
+    rows = [row for row in sheet.lines if row.has_numbers() and row.is_text(0)]
+    labels = tuple(filter(None, (row.cells[0] for row in rows)))
+    is_whole = bool(axis.default) and set(axis.default or ()) <= set(labels)
+    return any(row.numeric == line.numeric for row in rows) and not is_whole and not line.cells[0].startswith(labels)
 
 
 def is_note(line: Line, sheet: Sheet, request: Request) -> bool:
@@ -97,15 +110,19 @@ def _may_be_a_row(comment: Line, label: str, labels: set[str], row: Line, reques
 def doubtful_labels(body: Sequence[Line], request: Request) -> list[str]:
     """Warnings for rows that may be commented out, where no known label shows that they are not."""
     axis = request.matrix[0] if request.matrix else request.vector
-    if axis is None or axis.known is not None or axis.default is not None:
+    if axis is None or axis.known is not None:
         return []
     return [
         f"line {line.number} is taken as the row '{label}', not as a comment. Start a comment with '# ', and write "
         "a symbol with braces, as in '#pi^{0}'"
         for line in body
         if (label := line.cells[0]) not in request.known_labels()
-        and (re.match(r"(?:[;!*]|--|/\*) ?\w", label) or (re.fullmatch(r"#\w+", label) and _SYMBOL.match(label[1:])))
+        and (label.startswith(("%", "!")) or (axis.default is None and _may_be_a_comment(label)))
     ]
+
+
+def _may_be_a_comment(label: str) -> bool:
+    return bool(re.match(r"(?:[;*]|--|/\*) ?\w", label) or (re.fullmatch(r"#\w+", label) and _SYMBOL.match(label[1:])))
 
 
 def _has_gaps(line: Line) -> bool:

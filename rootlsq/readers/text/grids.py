@@ -14,11 +14,13 @@ from rootlsq.readers.text.layout import Layout, labels_in
 from rootlsq.readers.text.lines import Line
 from rootlsq.readers.text.numbers import decimal_mark, is_dash, looks_numeric, read_numbers
 
+_GIVE_LABELS = "Give the numbers their labels, in the file or with 'names'"
+
 
 def read_grid(layout: Layout, request: Request) -> Raw:
     """Each line is a row. A single column or row of numbers is a vector."""
     header, body = _labels_first(*_without_ignored(layout.header, layout.body, request))
-    first, top, side = _labels(header, body, request.known_labels())
+    first, top, side = _labels(header, body, request)
     columns = len(top) or max(len(line.cells) for line in body) - first
     if not request.matrix and side and len(body) == 1 < columns and set(top or [""]) <= request.known_labels():
         side = None  # the heading of a vector that is laid out as a row
@@ -43,7 +45,8 @@ def read_grid(layout: Layout, request: Request) -> Raw:
         raw = (raw.remark if request.symmetric else raw.warn)("empty cells are read as 0")
     if request.matrix and (spelt := _in_known_case(top, request.matrix[1].known or ())) != top:
         raw, top = replace(raw, labels=(side, spelt)).remark("the header is matched in any case"), spelt
-    raw = _with_every_known_label(raw, layout, request)
+    raw = _with_every_known_label(_with_labels_beside(raw, layout, request), layout, request)
+    side = raw.labels[0] if columns == 1 else side
     # Above a single column stands its heading, unless that is a label. One word above pairs may lack its number.
     is_headed = len(body) > 1 if not side else len(header) > 1 and not any(_is_like_a_label(x, request) for x in top)
     if (request.vector or request.scalar) and columns == 1 and (not top or is_headed):
@@ -63,6 +66,24 @@ def _is_like_a_label(heading: str, request: Request) -> bool:
     return bool(request.matrix and get_close_matches(heading.casefold(), labels, cutoff=0.75))
 
 
+def _with_labels_beside(raw: Raw, layout: Layout, request: Request) -> Raw:
+    """Comments may name the rows, each beside its own as in "2612  # Kpi", or on a line of their own."""
+    axis = request.matrix[0] if request.matrix else request.vector
+    if raw.labels[0] or axis is None or any(key in request for key in ("names", "row_names")):
+        return raw
+    order, notes = axis.default or (), tuple(line.note for line in layout.body)
+    if notes != order and sorted(notes) == sorted(order):
+        return replace(raw, labels=(notes, raw.labels[1])).remark("the comments beside the rows are their labels")
+    known = {label.casefold() for label in order}
+    comments = [*layout.others, *(Line(line.number, (line.note,), 1) for line in layout.body if line.note)]
+    comments.append(Line(layout.body[0].number - 1, layout.header, 0))
+    mentions = [labels_in(line, known) for line in sorted(comments, key=lambda line: line.number)]
+    labels = _in_known_case(tuple(found[0] for found in mentions if len(found) == 1), order)
+    if labels != order and sorted(labels) == sorted(order):
+        request.leave("comments", f"the order {listing(labels)} of the comments", _GIVE_LABELS)
+    return raw
+
+
 def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:
     """Numbers are never taken by position in silence, while a line names their labels in another order."""
     side, top = raw.labels
@@ -80,7 +101,7 @@ def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:
         labels = labels_in(line, {label.casefold() for label in order})
         if list(labels := tuple(dict.fromkeys(_in_known_case(labels, order)))) != [x for x in order if x in labels]:
             what = f"the order {listing(labels)} of line {line.number}"
-            request.leave(f"line {line.number}", what, "Give the numbers their labels, in the file or with 'names'")
+            request.leave(f"line {line.number}", what, _GIVE_LABELS)
     return raw
 
 
@@ -126,12 +147,12 @@ def _in_known_case(top: Labels, known: Labels) -> Labels:
     return tuple(spellings.get(label.casefold(), label) for label in top)
 
 
-def _labels(header: Labels, body: Sequence[Line], known: frozenset[str]) -> tuple[int, Labels, Labels | None]:
+def _labels(header: Labels, body: Sequence[Line], request: Request) -> tuple[int, Labels, Labels | None]:
     """The first column of numbers, and the labels along the top and the side."""
     margin = min(line.indent() for line in body)
     side = tuple(line.cell(margin) for line in body)
     corner = header[margin] if len(header) > margin else None
-    are_codes = corner is not None and corner not in known and len(known.intersection(side)) == len(side) > 1
+    are_codes = corner is not None and corner not in request.known_labels() and request.are_codes(side)
     is_numeric = not any(line.is_text(margin) for line in body)
     if corner != "" and is_numeric and not (are_codes and max(len(line.cells) for line in body) > margin + 1):
         return margin, header[margin:], None

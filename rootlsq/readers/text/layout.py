@@ -108,7 +108,8 @@ def _header(sheet: Sheet, above: Sequence[Line], body: Sequence[Line], known: se
         if fits(line) and numbers >= sum(are_known) > numbers / 2 and (line in plain or all(are_known[1:])):
             return line, line.cells
         # Such as "# columns: a, b" above numbers between blanks
-        words = re.split(r"[\s,;|]+", " ".join(line.cells).rpartition(":")[2].strip())
+        text = re.sub(r" *([/\\]) *", r"\1", " ".join(line.cells), count=1)  # a corner "reco \ true" is one word
+        words = re.split(r"[\s,;|]+", text.rpartition(":")[2].strip())
         if len(set(labels)) == numbers > 1 and list(labels) in (words, words[1:]):
             return line, ("",) * has_side + labels
 
@@ -139,14 +140,10 @@ def _has_codes_on_top(body: Sequence[Line], request: Request) -> bool:
     if len(body) < 2 or "column_names" in request:
         return False
     corner, *codes = body[0].cells
-    known = request.known_labels()
-    if (
-        request.matrix
-        and corner not in known
-        and body[0].is_text(0)
-        and len(known.intersection(codes)) == len(codes) > 1
-    ):
-        return request.matrix[0].known is not None or max(map(len, codes)) > 2  # else they may be the data 1 and 2
+    known, side = request.known_labels(), [line.cells[0] for line in body[1:]]
+    if request.matrix and corner not in known and body[0].is_text(0) and request.are_codes(codes):
+        # Among rows that name themselves, the first may hold the data 1 and 2.
+        return request.matrix[0].known is not None or max(map(len, codes)) > 2 or not known.isdisjoint(side)
     return body[0].indent() > body[1].indent()
 
 

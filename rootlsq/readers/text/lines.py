@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.raw import Labels
@@ -14,12 +15,22 @@ COMMENT = re.compile(r"\s*(#+:? *|//+ *|%+(?: +|$|(?=[A-Za-z\\]))|! +)")
 _RULE = re.compile(r"[-=_+:|~*\s\u2500-\u257f]*|```\w*")
 
 
+class Row(NamedTuple):
+    """A line as it is split, with its padding and its empty cells."""
+
+    number: int
+    marker: str
+    cells: list[str]
+    note: str = ""
+
+
 @dataclass(frozen=True)
 class Line:
     number: int
     cells: Labels  # without the empty ones at the end
     width: int  # with them
     marker: str = ""  # what makes it a comment, which is not part of its first cell
+    note: str = ""  # the comment after its numbers
     labels: frozenset[str] = frozenset()  # of the analysis, which would else pass for a dash or for 2(3)
 
     def cell(self, column: int) -> str:
@@ -64,14 +75,13 @@ class Sheet:
         return max((len(line.cells) for line in self.lines if line.has_numbers()), default=0)
 
     @classmethod
-    def of(cls, rows: Iterable[tuple[int, str, list[str]]], delimiter: str) -> "Sheet":
-        """From the number, the comment marker and the cells of each row."""
+    def of(cls, rows: Iterable[Row], delimiter: str) -> "Sheet":
         lines = []
-        for number, marker, row in rows:
+        for number, marker, row, note in rows:
             cells = [cell.strip() for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             is_rule = _RULE.fullmatch(text := " ".join(cells)) and re.search(r"\S{3}", text)
             if cells and not is_rule:
-                lines.append(Line(number, tuple(cells), len(row), marker))
+                lines.append(Line(number, tuple(cells), len(row), marker, note))
         return cls(lines, delimiter)

@@ -5,21 +5,20 @@ import re
 from collections.abc import Iterator
 
 from rootlsq.errors import InputError
-from rootlsq.readers.text.lines import BLANKS, COMMENT, Sheet
+from rootlsq.readers.text.latex import is_latex, latex_sheet
+from rootlsq.readers.text.lines import BLANKS, COMMENT, Row, Sheet
 from rootlsq.readers.text.numbers import looks_numeric
 
 # Of two that fit equally, the earlier wins: a comma may be a decimal mark, but a semicolon cannot.
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
+_RARE = ("\N{FULLWIDTH COMMA}", "\N{BOX DRAWINGS LIGHT VERTICAL}")
+_ASSIGNED = re.compile(r"(?m)^[ \t]*([^#\s:=,;]+)[ \t]*[:=](?=[ \t]*[-+(]?\.?\d[^:=;\n]*$)")  # Kpi = 2612
+# A wide blank parts two cells as any other does, unless it stands within a number, where it may group the digits.
+_WIDE_BLANK = re.compile(r"\u3000|(?<!\d)[\xa0\u2002-\u200a\u202f]|[\xa0\u2002-\u200a\u202f](?!\d{3}(?!\d))")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 # Blanks that do not part two cells: those in "10 ± 0.5" and "5 %", and in aligned columns a single one.
 _WITHIN_NUMBER = re.compile(r"(?<=[\d%])[ \t]*(±|\+/?-)[ \t]*(?=[\d.])|(?<=\d) (%)(?!\S)")
 _GAP = re.compile(r"[ \t]{2,}|\t")
-_LATEX_ONLY = re.compile(
-    r"\\begin\{(?:tabular|array|longtable)\*?\}(?:\[\w\])?(?:\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})+"
-    r"|\\(?:hline|toprule|midrule|bottomrule|centering|addlinespace)\b|\\c(?:line|midrule)(?:\(\w*\))?\{[^}]*\}"
-    r"|\\(?:begin|end|label|noalign)\{(?:[^{}]|\{[^{}]*\})*\}(?:\[\w*!?\w*\])?"
-)
-_BRACED = r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}"
 
 
 def splittings(text: str, delimiter: str | None) -> list[Sheet]:
@@ -30,10 +29,13 @@ def splittings(text: str, delimiter: str | None) -> list[Sheet]:
         text = re.sub(r"\[|\],?", " ", text)
     if delimiter and len(delimiter) != 1:
         raise InputError(f"'delimiter' must be one character, not {delimiter!r}")
-    if delimiter in (None, "&") and re.search(r"\\begin\{(?:tabular|array|longtable)|(?m:^[^#\n]*&.*\\\\)", text):
-        sheets = [Sheet.of(_latex_rows(text), "&")]
+    if delimiter in (None, "&") and is_latex(text):
+        sheets = [latex_sheet(text)]
     else:
-        sheets = [Sheet.of(_rows(text, each), each) for each in ([delimiter] if delimiter else _DELIMITERS)]
+        delimiters = [delimiter] if delimiter else [*_DELIMITERS, *(each for each in _RARE if each in text)]
+        sheets = [Sheet.of(_rows(text, each), each) for each in delimiters]
+        if delimiter is None and len(_ASSIGNED.findall(text)) == len(re.findall(r"(?m)^[ \t]*[^#\s]", text)) > 0:
+            sheets.insert(0, Sheet.of(_rows(_ASSIGNED.sub(r"\1;", text), ";"), ";"))
         if delimiter in (None, BLANKS):
             if (joined := _WITHIN_NUMBER.sub(lambda found: found[1] or found[2], text)) != text:
                 sheets.append(Sheet.of(_rows(joined, BLANKS), BLANKS))
@@ -45,9 +47,9 @@ def splittings(text: str, delimiter: str | None) -> list[Sheet]:
     return sheets
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, str, list[str]]]:
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == BLANKS:
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+        text = re.sub(r"(?m)^ +| +$", "", _WIDE_BLANK.sub(" ", text).replace("\t", " "))
     lines, markers = text.split("\n"), {}
     for index, line in enumerate(lines):
         if comment := COMMENT.match(line):
@@ -61,7 +63,9 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, str, list[str]]]:
             # A spreadsheet quotes a comment that holds the delimiter.
             if not marker and cells and not any(cells[1:]) and (comment := re.match(r"#+\s+", cells[0])):
                 marker, cells = comment[0], [cells[0][comment.end() :]]
-            yield reader.line_num, marker, _without_end_comment(cells, delimiter) if not marker else cells
+            kept = _without_end_comment(cells, delimiter) if not marker else cells
+            note = re.split("#+|//+", delimiter.join(cells), maxsplit=1)[-1].strip() if kept != cells else ""
+            yield Row(reader.line_num, marker, kept, note)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} cannot be split ({error}). Check its quotes.") from None
 
@@ -83,30 +87,3 @@ def _without_end_comment(cells: list[str], delimiter: str) -> list[str]:
             if (follows_number or is_spaced) if delimiter == BLANKS else (follows_number and is_last):
                 return cells[:column]
     return cells
-
-
-def _latex_rows(text: str) -> Iterator[tuple[int, str, list[str]]]:
-    """A row ends at \\\\, and may take several lines."""
-    if len(re.findall(r"(?m)^[^%\n]*\\begin\{(?:tabular|longtable)", text)) > 1:
-        raise InputError("the file holds several tables. Save each in a file of its own.")
-    row = ""
-    for number, line in enumerate(text.split("\n"), 1):
-        line, *comment = re.split(r"(?<!\\)%", line, maxsplit=1)
-        if comment and not line.strip():
-            yield number, "% ", _latex_cells(comment[0].partition("\\\\")[0])
-        line = re.sub(r"(?=\\end\{(?:tabular|array|longtable))", r"\\\\", line)
-        *ended, rest = re.split(r"\\\\(?:\[[^\]]*\])?", _LATEX_ONLY.sub("", line))
-        for part in ended:
-            yield number, "" if "&" in row + part else "% ", _latex_cells(f"{row} {part}")
-            row = ""
-        row = f"{row} {rest}"
-        if "&" not in row and row.strip().startswith("\\") and not re.match(r"\s*\\(?:multi|text)", row):
-            yield number, "% ", [row]  # a caption, or the like
-            row = ""
-    yield text.count("\n") + 1, "" if "&" in row else "% ", _latex_cells(row)
-
-
-def _latex_cells(row: str) -> list[str]:
-    row = re.sub(rf"\\multicolumn\{{(\d+)\}}{_BRACED}{_BRACED}", lambda m: m[3] + "&" * (int(m[1]) - 1), row)
-    row = re.sub(rf"\\text(?:bf|it|rm|tt)?{_BRACED}", r"\1", row)
-    return [re.sub(r"\\([_%&#])", r"\1", " ".join(cell.split())) for cell in re.split(r"(?<!\\)&", row)]

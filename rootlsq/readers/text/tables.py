@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from rootlsq.errors import InputError, suggestion
 from rootlsq.readers.arrays.error_columns import sole_value
+from rootlsq.readers.arrays.extras import is_called_total
 from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
 from rootlsq.readers.arrays.tables import read_table
@@ -24,13 +25,13 @@ def read_sheets(sheets: Sequence[Sheet], request: Request, kind: str) -> Raw:
     if not table and (keys or (roles := _roles(Columns(layout, request), request))):
         table = Columns(layout, request)
     if table:
+        table = Columns(_without_partial_total(layout, request), request)
         table.check_widths()
-        raw = replace(read_table(table, request, roles), kind=f"{kind} table")
-        raw = replace(raw, warnings=(*raw.warnings, *table.split_numbers()))
+        raw, doubts = replace(read_table(table, request, roles), kind=f"{kind} table"), table.doubts()
     else:
-        raw = replace(read_grid(layout, request), kind=f"{kind} grid")
+        raw, doubts = replace(read_grid(layout, request), kind=f"{kind} grid"), doubtful_labels(layout.body, request)
     note_left_out(layout.others, layout.body, layout.delimiter, request)
-    return replace(raw, warnings=(*raw.warnings, *sheets[0].warnings, *doubtful_labels(layout.body, request)))
+    return replace(raw, warnings=(*raw.warnings, *sheets[0].warnings, *doubts))
 
 
 def whole_sheet(sheets: Sequence[Sheet], request: Request) -> Columns:
@@ -60,6 +61,18 @@ def whole_sheet(sheets: Sequence[Sheet], request: Request) -> Columns:
     table.check_widths()
     note_left_out(table.layout.others, table.lines, table.layout.delimiter, request)
     return table
+
+
+def _without_partial_total(layout: Layout, request: Request) -> Layout:
+    """A spreadsheet often sums up the values, and leaves the cell for their error empty."""
+    if len(layout.body) < 2:
+        return layout
+    *rows, last = layout.body
+    label, is_partial = last.cells[last.indent()], sum(last.numeric) < min(sum(row.numeric) for row in rows)
+    if not is_partial or not is_called_total(label) or label in request.known_labels():
+        return layout
+    request.leave(label, f"the total '{label}'")
+    return replace(layout, body=rows)
 
 
 def _by_headings(sheets: Sequence[Sheet], wanted: list[str], request: Request) -> Columns | None:

@@ -10,7 +10,7 @@ from typing import Any
 from rootlsq.errors import InputError, suggestion
 from rootlsq.readers.arrays.raw import library_faults
 from rootlsq.readers.arrays.request import Request
-from rootlsq.readers.text.lines import COMMENT, Sheet
+from rootlsq.readers.text.lines import COMMENT, Row, Sheet
 
 _RANGE = re.compile(r"(?:^|!)([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)$")
 
@@ -31,7 +31,7 @@ def read_workbook(path: Path, inside: str, request: Request) -> Sheet:
         comment = COMMENT.match(cells[0])
         if comment and cells[0] != "%":
             cells[0] = cells[0][comment.end() :]
-        rows.append((row[0].row, comment[1] if comment and cells[0] != "%" else "", cells))
+        rows.append(Row(row[0].row, comment[1] if comment and cells[0] != "%" else "", cells))
         if sheet.row_dimensions[row[0].row].hidden and any(cells):
             hidden.append(row[0].row)
     read = Sheet.of(rows, "")

@@ -115,6 +115,17 @@ def test_columns_of_constants_are_not_numbered_against_their_header(fit):
     assert list(result.values.values()) == pytest.approx([100, 400])
 
 
+def test_bins_above_a_table_of_systematics(read_table):
+    bins = Axis("yield", ("-1", "1"), default=("-1", "1"))
+    found = read_table("source,1,-1\ntrk,0.01,0.02\n", {"matrix": (Axis("source"), bins)})
+    assert (found.labels, found.values.tolist()) == ((("trk",), ("1", "-1")), [[0.01, 0.02]])
+
+
+@pytest.mark.parametrize("text", ["E=1,100\nE=2,400\n", "E=1 100\nE=2 400\n", "E = 1,100\nE = 2,400\n"])
+def test_a_label_with_an_equals_sign(read_table, text):
+    assert read_table(text).values.tolist() == [100, 400]
+
+
 def test_names_may_be_whole_numbers(read):
     assert read([5, 6], names=[-1, 1]).labels == (("-1", "1"),)
 

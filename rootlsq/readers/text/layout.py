@@ -15,6 +15,7 @@ from rootlsq.readers.text.lines import Line, Sheet
 from rootlsq.readers.text.numbers import is_dash, looks_numeric
 
 _Header: TypeAlias = tuple[Line | None, Labels]  # the line, and its cells as they head the columns
+_CORNER = re.compile(r"(?:source|name|bin|mode|tag)s?", re.IGNORECASE)  # no source of an error is called so
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,8 @@ def _has_codes_on_top(body: Sequence[Line], request: Request) -> bool:
     known, side = request.known_labels(), [line.cells[0] for line in body[1:]]
     if request.matrix and corner not in known and body[0].is_text(0) and request.are_codes(codes):
         # Among rows that name themselves, the first may hold the data 1 and 2.
-        return request.matrix[0].known is not None or max(map(len, codes)) > 2 or not known.isdisjoint(side)
+        is_corner = not known.isdisjoint(side) or bool(_CORNER.fullmatch(corner))
+        return request.matrix[0].known is not None or max(map(len, codes)) > 2 or is_corner
     return body[0].indent() > body[1].indent()
 
 

@@ -12,7 +12,8 @@ from rootlsq.readers.text.numbers import looks_numeric
 # Of two that fit equally, the earlier wins: a comma may be a decimal mark, but a semicolon cannot.
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _RARE = ("\N{FULLWIDTH COMMA}", "\N{BOX DRAWINGS LIGHT VERTICAL}")
-_ASSIGNED = re.compile(r"(?m)^[ \t]*([^#\s:=,;]+)[ \t]*[:=](?=[ \t]*[-+(]?\.?\d[^:=;\n]*$)")  # Kpi = 2612
+# "Kpi = 2612", but not the label "E=4180" with a number after it
+_ASSIGNED = re.compile(r"(?m)^[ \t]*([^#\s:=,;]+)[ \t]*[:=](?= +[-+(]?\.?\d[^:=;,\t\n]*$|[\d.]+$)")
 # A wide blank parts two cells as any other does, unless it stands within a number, where it may group the digits.
 _WIDE_BLANK = re.compile(r"\u3000|(?<!\d)[\xa0\u2002-\u200a\u202f]|[\xa0\u2002-\u200a\u202f](?!\d{3}(?!\d))")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))

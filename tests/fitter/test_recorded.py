@@ -13,7 +13,7 @@ from rootlsq.api.analysis import problem_of
 from rootlsq.fitter.batches import joined
 from rootlsq.fitter.iteration import Status, solve
 from rootlsq.fitter.minimum import minimise
-from rootlsq.fitter.recorded import assembly, compiling, playing
+from rootlsq.fitter.recorded import assembly, compiling, elimination, playing
 from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.fitter.recorded.tape import EXACT, Tape, apply, where
 from rootlsq.formula.program import Program
@@ -203,6 +203,11 @@ def test_a_fit_that_swings_between_two_sides(paper):
 def test_single_tags_that_share_a_double_tag_which_is_left_out(double_tags, error):
     double_tags["yields"]["error"] = error or double_tags["yields"]["error"]
     assert compare(*toys_of(rootlsq.Analysis(**double_tags).without("Kpi_vs_Kpi_cc"))) == 1
+
+
+def test_a_dense_system_of_constants_is_not_worked_out_number_by_number(monkeypatch):
+    monkeypatch.setattr(elimination, "MOST_PRODUCTS", 10)
+    assert compare(*toys_of(measured({"a": 1, "b": 1}, "a + b", "a - b", "a + 2*b"))) == 0
 
 
 def test_a_large_dense_block_is_left_to_lapack():

@@ -7,9 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rootlsq.fitter.recorded.tape import Value, apply, is_zero, where
+from rootlsq.fitter.recorded.tape import TooLongError, Value, apply, is_zero, where
 
 Vector: TypeAlias = dict[Any, Value]  # by the rows' names; what it lacks is 0
+
+# Products in one factorisation. Those of constants leave nothing on the tape, but take as long to work out.
+MOST_PRODUCTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Matrix:
 
     def __init__(self) -> None:
         self._rows: dict[Hashable, Vector] = defaultdict(dict)
+        self._products = 0
 
     def __getitem__(self, place: tuple[Hashable, Hashable]) -> Value:
         return self._rows[place[0]].get(place[1], 0.0)
@@ -48,6 +52,9 @@ class Matrix:
             left.remove(row := min(left, key=lambda row: len(self._rows[row])))
             links = self._rows.pop(row)
             value = links.pop(row, 0.0)
+            self._products += len(links) * (len(links) + 1) // 2
+            if self._products > MOST_PRODUCTS:
+                raise TooLongError
             inverse = where(active[row] if active else True, apply(np.divide, 1.0, value), 0.0)
             scaled = {other: link * inverse for other, link in links.items()}
             others = list(links)

@@ -23,7 +23,8 @@ from rootlsq.model.model import Model
 
 FEWEST_FITS = 200  # in a batch, below which NumPy's cost for each call outweighs what the tape saves
 LONGEST = 300_000  # operations on a tape. Recording so many takes some seconds, which are lost if it is too long.
-GRAIN = 400 * float(np.finfo(float).eps)  # times x is a tolerance to which the rounding of x adds a hundredth
+# The general step allows 4 eps |x| for rounding. Below a hundredth of the tolerance, that can be left out.
+GRAIN = 400 * float(np.finfo(float).eps)
 SIDE_ROUNDING = 1e-12  # of a side, which is between 0 and 1
 # What a step finds. A fit is stalled if the general full steps would give it up too.
 _DOUBTFUL, _STALLED, _RUNNING, _SETTLED = range(4)
@@ -31,16 +32,16 @@ _DOUBTFUL, _STALLED, _RUNNING, _SETTLED = range(4)
 
 @dataclass(frozen=True)
 class _Outcome:
-    """Of one step. While it is recorded, each field is a list of values."""
+    """Of one step, each as (rows, batch)."""
 
-    verdict: Any
-    length2: Any
-    x: Any
-    sides: Any
-    chi2: Any
-    means: Any
-    multipliers: Any
-    errors: Any
+    verdict: Floats
+    length2: Floats
+    x: Floats
+    sides: Floats
+    chi2: Floats  # without the counts
+    means: Floats  # of the counts
+    multipliers: Floats
+    errors: Floats
 
 
 @dataclass
@@ -94,8 +95,8 @@ class _Recording:
 class ManyFits:
     """The arguments are those of `solve`, and so are the results up to rounding.
 
-    Errors are of the parameters alone, and of fits with nothing frozen.
-    Which way a fit goes depends on the model and the batch alone, so the same batch always gives the same bits.
+    Errors are of the parameters alone, and need a fit with nothing frozen. Which way a fit goes depends
+    on the model and the batch alone, so the same batch always gives the same bits.
     """
 
     def __init__(
@@ -151,7 +152,7 @@ class ManyFits:
         """The fits that recorded steps bring to an end, and the last verdict on every fit."""
         model, batch, verdicts = self.model, y.shape[1], np.full(y.shape[1], float(_DOUBTFUL))
         ended: list[Solution] = []
-        if batch < FEWEST_FITS or model.exact.filler.size or model.layout.dense:
+        if batch < FEWEST_FITS or model.exact.filler.size or model.is_sparse or model.layout.dense:
             return ended, verdicts
         self._seen += batch
         outlook = max(self._expected - self._seen + batch, 0) / self._seen

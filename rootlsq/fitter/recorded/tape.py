@@ -19,7 +19,7 @@ EXACT = (np.add, np.subtract, np.multiply, np.divide, np.negative, np.absolute, 
 
 
 class TooLongError(Exception):
-    """The tape has passed its limit."""
+    """The step is too long to gain by a tape."""
 
 
 class Tape(Graph):

@@ -4,6 +4,7 @@
 FILE is the analysis, by default the paper's. One without the paper's yields gets all but Fig. 2.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from rootlsq.cli.toys import conclude, folder_of, toy_options
 PAPER = Path(__file__).resolve().parents[1] / "data" / "d0_mixing.toml"
 # The yields that hold a CP or a semileptonic tag: all but Kpi and Kpi_Kpi.
 TAGGED = ("KK", "KSpi0", "Kpi_KK", "Kpi_KSpi0", "Kpi_Kenu", "KK_KSpi0", "KK_Kenu", "KSpi0_Kenu")
+DOUBLED = "with CP and semileptonic tags doubled"
 SCANNED = ("y", "delta")
 
 
@@ -44,14 +46,14 @@ def main(file: Path, output: Path | None, no_plots: bool, scheduler: str | None,
     show(f"\n{result}")
 
     if doubled := with_more_tags(analysis, result):
-        scans = [rootlsq.scan(doubled, name) for name in SCANNED]
+        scans = [replace(rootlsq.scan(doubled, name), variant=DOUBLED) for name in SCANNED]
         figures = {}
         if not no_plots:
             from rootlsq.plot import scan_panels  # matplotlib is slow to load
 
             figures["sensitivity"] = scan_panels(scans, label=label)
         rootlsq.save_results(scans, output, formats=["json"], drawings=figures)
-        show("\nSensitivity, on the expected data with CP and semileptonic tags doubled")
+        show(f"\nSensitivity, on the expected data {DOUBLED}")
         for scan in scans:
             show(str(scan))
 

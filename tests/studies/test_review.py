@@ -194,6 +194,15 @@ def test_a_weak_tag_stays_on_the_solution_of_the_whole_fit(cosine, angle):
     assert (refit.values["d"], refit.rough) == (pytest.approx(angle, abs=1e-4), cosine > 1)
 
 
+def test_a_tag_with_no_events_keeps_an_error():
+    analysis = rootlsq.Analysis(
+        parameters={"m": {"start": 3, "min": 0}}, modes=dict.fromkeys("abc", "m"), yields={"observed": [0, 3, 9]}
+    )
+    empty, few, _ = rootlsq.review(analysis).alone.values()
+    assert (empty.values["m"], empty.errors["m"], empty.rough) == (pytest.approx(0, abs=1e-6), pytest.approx(2), True)
+    assert (few.errors["m"], few.rough) == (pytest.approx(math.sqrt(3)), False)
+
+
 def test_a_fit_that_fails_is_a_finding():
     inputs = measurements([-1, 0.1], [1, 0.01], ["exp(m)", "m"])
     analysis = rootlsq.Analysis(parameters={"m": 0.1}, measurements=inputs, fit={"max_iterations": 4})

@@ -90,7 +90,7 @@ def test_toys_count_the_events_that_are_left_out():
 
 
 def test_the_likelihood_keeps_what_the_single_tags_share():
-    """Against the exact sum over the unseen count, without which this upper error is 9 % too large."""
+    """Against the exact sum over the unseen count, which cancels in the difference d."""
     counts = {"a": 400, "b": 360, "ab": 250}
     analysis = rootlsq.Analysis(
         parameters={"N": 380.0, "d": 0.0},

@@ -17,9 +17,9 @@ from rootlsq.writers.root_files import write_fit
 
 def test_the_public_names():
     functions = {"load", "fit", "scan", "scan2d", "feldman_cousins", "run_toys", "load_result", "load_toys"}
-    functions |= {"save_results", "bayes_limit", "significance"}
+    functions |= {"save_results", "bayes_limit", "significance", "review"}
     classes = {"Analysis", "FitResult", "Scan", "Scan2D", "FeldmanCousins", "Toys", "ToySummary"}
-    classes |= {"BayesLimit", "Significance"}
+    classes |= {"BayesLimit", "Significance", "Review"}
     assert set(rootlsq.__all__) == functions | classes | {"InputError", "ConvergenceError", "__version__"}
 
 

@@ -27,6 +27,7 @@ SLACK = 1e-3  # the slope of chi2 / 2 per sigma of a held unknown, up to which h
 STEPS = 30  # iterations, for a fit that should end close by
 FAR = 3  # errors of the whole fit; an unknown that moves further may have jumped to another solution
 STAGES = (0.03, 0.1, 0.3, 0.6)  # of the way from the fitted data to the measured ones
+VANISHED = 0.5  # of the error at the whole fit: less, beside an empty yield, is the work of its variance of 0
 TRIES = 3  # with other unknowns held, as a bound or the range of a cosine may make one choice bind
 
 
@@ -70,13 +71,17 @@ class Refitter:
     def linear_gain(self, part: Part) -> Floats:
         """The derivative by y of the part's result, with V and J at the whole fit."""
         assert part.model is not None
-        whole, model, one = self.minimum, part.model, np.zeros(1, int)
-        sides = whole.sides[part.kept[whole.model.own_errors.asymmetric]]
-        multipliers, status = np.zeros((len(model.conditions), 1)), one + Status.CONVERGED
-        there = Solution(one, self._start(model), sides, multipliers, one > 0, status, one, one * 0.0, one, sides[:0])
-        minimum, gain = Minimum.of(model, there), np.zeros(len(part.kept))
+        minimum, gain = self._at_whole(part.model, part.kept), np.zeros(len(part.kept))
         gain[part.kept] = minimum.gain(minimum.propagate([self.name])[1])[0]
         return gain
+
+    def _at_whole(self, model: Model, kept: Mask) -> Minimum:
+        """A part's linear problem, at the x of the whole fit."""
+        whole, one = self.minimum, np.zeros(1, int)
+        sides, multipliers = whole.sides[kept[whole.model.own_errors.asymmetric]], np.zeros((len(model.conditions), 1))
+        status = one + Status.CONVERGED
+        there = Solution(one, self._start(model), sides, multipliers, one > 0, status, one, one * 0.0, one, sides[:0])
+        return Minimum.of(model, there)
 
     def _fitted(self, kept: Mask, members: tuple[str, ...], may_hold: bool) -> Part:
         whole, slopes = self.minimum, self.slopes
@@ -96,7 +101,7 @@ class Refitter:
             forces = minimum.multipliers[: len(pins), 0] * whole.errors[pins]
             if not (binding := ~held & (abs(forces) > SLACK)).any():
                 undetermined = slopes.moved_by(directions[:, ~held])
-                return Part(self._refit(minimum, members, undetermined, pins[held]), kept, pinned)
+                return Part(self._refit(minimum, kept, members, undetermined, pins[held]), kept, pinned)
             allowed[pins[binding]] = False
         raise ConvergenceError("some parameters are not determined, and no minimum was found with any of them held")
 
@@ -142,19 +147,23 @@ class Refitter:
     def _start(self, model: Model) -> Floats:
         return np.vstack([self.minimum.x[: model.unknowns], model.start[model.unknowns :, None]])
 
-    def _refit(self, minimum: Minimum, members: tuple[str, ...], undetermined: Mask, held: Ints) -> Refit:
+    def _refit(self, minimum: Minimum, kept: Mask, members: tuple[str, ...], undetermined: Mask, held: Ints) -> Refit:
         whole, model = self.minimum, minimum.model
         minimum = replace(minimum, x=turned_towards(minimum.x, whole.x, model.periods))
         values, rows = minimum.propagate(self.names)
         blank = np.where(undetermined, np.nan, 0)
-        irregular = minimum.flat.any() or model.at_bound(minimum.x).any()
+        errors, rough = np.linalg.norm(rows, axis=1), minimum.flat.any() or model.at_bound(minimum.x).any()
+        if expects_nothing(minimum):  # no events would mean no error, so take that of the events which all data expect
+            usual = np.linalg.norm(self._at_whole(model, kept).propagate(self.names)[1], axis=1)
+            vanished = errors < VANISHED * usual
+            errors, rough = np.where(vanished, usual, errors), rough or vanished[-1]
         return Refit(
             members,
             minimum.chi2,
             minimum.ndf,
             dict(zip(self.names, (values + blank).tolist(), strict=True)),
-            dict(zip(self.names, (np.linalg.norm(rows, axis=1) + blank).tolist(), strict=True)),
+            dict(zip(self.names, (errors + blank).tolist(), strict=True)),
             undetermined=tuple(name for name, lost in zip(self.names, undetermined, strict=True) if lost),
             held=tuple(model.variables[row] for row in sorted(held)),
-            rough=bool(irregular or (expects_nothing(minimum) and not expects_nothing(whole))),
+            rough=bool(rough),
         )

@@ -80,13 +80,14 @@ def each_alone(
 ) -> tuple[dict[str, Refit], Compatibility | None]:
     """Unless the user has `named` the groups, there are none where the fit has no tags to speak of."""
     observables = np.array(refitter.minimum.model.observables, object)
-    parts = {
-        group: refitter.part(common | np.isin(observables, members), members, may_hold=True)
-        for group, members in groups.items()
-    }
+    parts = {}
+    for group, members in groups.items():
+        parts[group] = refitter.part(common | np.isin(observables, members), members, may_hold=True)
+        if not named and parts[group].refit.held[1:]:
+            return {}, None
     alone = {group: part.refit for group, part in parts.items()}
     usable = [group for group, refit in alone.items() if refit.errors[refitter.name] > 0]
-    if not named and (len(usable) < 2 or any(refit.held[1:] for refit in alone.values())):
+    if not named and len(usable) < 2:
         return {}, None
     gains = {group: refitter.linear_gain(parts[group]) for group in usable}
     if not (gains := {group: gain for group, gain in gains.items() if np.isfinite(gain).all() and gain.any()}):

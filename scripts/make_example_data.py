@@ -55,8 +55,12 @@ def write_double_tags(folder: Path) -> None:
     doubles, singles = PAIRS * np.outer(fractions, fractions) * both, PAIRS * fractions * efficiencies
     counts = random.poisson(doubles)
     plus, minus = (random.poisson(singles - doubles.sum(axis)) + counts.sum(axis) for axis in (1, 0))
-    rows = ((mode, p, m, *row[1:]) for (mode, row), p, m in zip(TAGS.items(), plus, minus, strict=True))
-    write_table(folder / "modes.csv", ("mode", "n_plus", "n_minus", "e", "tracks", "pi0s", "tex"), rows)
+    conjugate = str.maketrans("+-", "-+")
+    rows = (
+        (mode, p, m, *row[1:], row[-1].translate(conjugate))
+        for (mode, row), p, m in zip(TAGS.items(), plus, minus, strict=True)
+    )
+    write_table(folder / "modes.csv", ("mode", "n_plus", "n_minus", "e", "tracks", "pi0s", "tex", "cc"), rows)
     for name, matrix in (("double_tags", counts), ("double_tag_efficiency", both)):
         write_table(folder / f"{name}.csv", ("", *TAGS), ((mode, *row) for mode, row in zip(TAGS, matrix, strict=True)))
 

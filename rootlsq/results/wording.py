@@ -26,6 +26,8 @@ def spelled(digits: Rounded, display: Display, signs: str = PM * 3) -> str:
     if digits.exponent:
         text = f"({text})e{digits.exponent}" if digits.errors else f"{text}e{digits.exponent}"
     unit = re.sub(r"\\(?:mathrm|rm|text)|[$\\{}]", "", re.sub(r"\^\{?\\circ\}?", "deg", display.unit))
+    if unit.startswith("10^") and digits.errors and not digits.exponent:
+        text = f"({text})"
     return f"{text} {unit}".rstrip()
 
 

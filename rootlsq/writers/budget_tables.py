@@ -26,17 +26,14 @@ _REFITTED = "The sums are from separate fits, so the causes do not add up to the
 
 def budget_table(result: FitResult) -> str:
     """To two digits of each total."""
-    tabulars = []
-    for group in appearing(result):
-        estimates = {name: shown(group[name]) for name in with_budget(result, group)}
-        if len(error_budget(estimates.values())[0]) < 2:
-            continue
-        digits = [budget_digits(estimate.error, estimate.display.digits) for estimate in estimates.values()]
-        units = [unit(e.display, exponent) for e, (exponent, _) in zip(estimates.values(), digits, strict=True)]
-        formats = [(10.0**exponent, decimals) for exponent, decimals in digits]
-        rows = _rows(_lines(result, list(estimates.values())), estimates, formats)
-        tabulars += wide_blocks([_header("Source", estimates), ["", *units]], rows, _remarks(result))
-    return fragment(tabulars) if tabulars else nothing("No error has more than one cause")
+    estimates = {name: shown(group[name]) for group in appearing(result) for name in with_budget(result, group)}
+    if len(error_budget(estimates.values())[0]) < 2:
+        return nothing("No error has more than one cause")
+    digits = [budget_digits(estimate.error, estimate.display.digits) for estimate in estimates.values()]
+    units = [unit(e.display, exponent) for e, (exponent, _) in zip(estimates.values(), digits, strict=True)]
+    formats = [(10.0**exponent, decimals) for exponent, decimals in digits]
+    rows = _rows(_lines(result, list(estimates.values())), estimates, formats)
+    return fragment(wide_blocks([_header("Source", estimates), ["", *units]], rows, _remarks(result)))
 
 
 def systematics_table(result: FitResult) -> str | None:
@@ -50,14 +47,18 @@ def systematics_table(result: FitResult) -> str | None:
     }
     if not estimates:
         return None
-    largest = [100 * math.hypot(e.syst, e.external) / abs(e.value) for e in estimates.values()]
-    formats = [
-        (abs(estimate.value) / 100, max(max(estimate.display.digits or 2, 2) - 1 - math.floor(math.log10(size)), 1))
-        for estimate, size in zip(estimates.values(), largest, strict=True)
-    ]
-    lines = _systematic_lines(result, list(estimates.values()), "Total systematic", "Total external")
-    rows = _rows(lines, estimates, formats)
+    needed = [_percent_decimals(estimate) for estimate in estimates.values()]
+    usual = min(max(needed), min(needed) + 1)  # columns look alike, unless their sizes are far apart
+    formats = [(abs(e.value) / 100, max(own, usual)) for e, own in zip(estimates.values(), needed, strict=True)]
+    causes, sums = _systematic_lines(result, list(estimates.values()), "Total systematic", "Total external")
+    rows = _rows([*causes, *sums], estimates, formats)
     return fragment(wide_blocks([_header(r"Source (\%)", estimates)], rows, _remarks(result)))
+
+
+def _percent_decimals(estimate: Estimate) -> int:
+    """At least two digits of the sum, and one decimal."""
+    percent = 100 * math.hypot(estimate.syst, estimate.external) / abs(estimate.value)
+    return max(max(estimate.display.digits or 2, 2) - 1 - math.floor(math.log10(percent)), 1)
 
 
 def _header(corner: str, estimates: Mapping[str, Estimate]) -> Row:
@@ -69,24 +70,26 @@ def _remarks(result: FitResult) -> list[str]:
 
 
 def _lines(result: FitResult, estimates: Sequence[Estimate]) -> list[Line]:
-    lines = _systematic_lines(result, estimates, "Systematic", "External")
-    own = _causes(result, estimates, STATISTICAL)
-    if not lines:
-        lines += own
-    else:
-        lines += [None, *own, None] * (len(own) > 1) + [("Statistical", [estimate.stat for estimate in estimates])]
-    return [*lines, None, ("Total", [estimate.error for estimate in estimates])]
+    causes, sums = _systematic_lines(result, estimates, "Systematic", "External")
+    own, total = _causes(result, estimates, STATISTICAL), ("Total", [estimate.error for estimate in estimates])
+    if not causes:
+        return [*own, None, total]
+    stat = ("Statistical", [estimate.stat for estimate in estimates])
+    return [*[*own, None] * (len(own) > 1), *causes, stat, *sums, total]
 
 
-def _systematic_lines(result: FitResult, estimates: Sequence[Estimate], inner: str, outer: str) -> list[Line]:
-    """The systematic causes above their sum, and then the external ones above theirs."""
+def _systematic_lines(
+    result: FitResult, estimates: Sequence[Estimate], inner: str, outer: str
+) -> tuple[list[Line], list[Line]]:
+    """The systematic and the external causes, each above a rule; and the sums of both."""
     external = result._presentation.external
     others = [cause for cause in estimates[0].budget if cause not in (*STATISTICAL, *external)]
-    lines: list[Line] = []
+    lines, sums = list[Line](), list[Line]()
     for causes, total, part in ((others, inner, "syst"), (external, outer, "external")):
         if listed := _causes(result, estimates, causes):
-            lines += [None] * bool(lines) + [*listed, None, (total, [getattr(e, part) for e in estimates])]
-    return lines
+            lines += [*listed, None]
+            sums.append((total, [getattr(estimate, part) for estimate in estimates]))
+    return lines, sums
 
 
 def _causes(result: FitResult, estimates: Sequence[Estimate], among: Sequence[str]) -> list[Line]:

@@ -56,7 +56,7 @@ def yields_table(result: FitResult) -> str | None:
             rows.append([*([""] * len(first) if place else first), *cells])
     header = ["", _over("Observed"), _over("Signal"), "Background", _over("Events")]
     has_syst = any(result.observables[name].syst for name in names)
-    remarks = ["The errors of signal and backgrounds include systematic errors"] * has_syst
+    remarks = ["The fitted errors include systematic errors"] * has_syst
     return fragment(blocks(header, rows, remarks, columns=f"l{_PAIR}{_PAIR}l{_PAIR}"))
 
 

@@ -16,6 +16,7 @@ Row: TypeAlias = Sequence[str]  # an empty one is a rule
 MISSING = "---"
 _ROWS = 42  # of a block, with its header and remarks on a page
 _WIDTH = 104  # of a block, in digits of \footnotesize: under 16 cm
+_NARROWEST = "4.6cm"  # of a remark: chi2 and its probability on one line
 
 
 def number(digits: str, sign: str = "") -> str:
@@ -105,10 +106,11 @@ def blocks(
 
 
 def _with_remarks(tabular: str, remarks: Sequence[str]) -> str:
-    """They break at the table's width, and do not stretch it."""
-    text = ". ".join(remarks) + "." * (len(remarks) > 1 or not remarks[0].endswith("$"))
-    below = rf"\hbox to\wd0{{\hss\parbox{{\dimexpr\wd0-2\tabcolsep}}{{\raggedright\strut {text}}}\hss}}"
-    return f"\\vbox{{\\setbox0\\hbox{{%\n{tabular}}}%\n\\copy0\\kern3pt\\nointerlineskip{below}}}"
+    """They break at the table's width, unless that is very small, and do not stretch it."""
+    text = r"\par ".join(remark + "." * (not remark.endswith("$")) for remark in remarks)
+    widened = rf"\ifdim\wd0<{_NARROWEST}\wd0={_NARROWEST}\fi"
+    below = rf"\hbox{{\kern\tabcolsep\parbox{{\dimexpr\wd0-2\tabcolsep}}{{\raggedright\strut {text}}}}}"
+    return f"\\vbox{{\\setbox0\\hbox{{%\n{tabular}}}%\n{widened}\\copy0\\kern3pt\\nointerlineskip{below}}}"
 
 
 def fragment(tabulars: Sequence[str]) -> str:

@@ -161,7 +161,7 @@ def _draw_cells(
     step = (width - beside) / len(columns)
     upright = widest(columns) > 0.9 * step
     row_height = min(step, (0.3 if lowest else 0.22) if len(rows) < 16 else 0.18 if lowest else 0.15)
-    height = max(row_height * len(rows), 1.2) + (widest(columns) if upright else 0.1) + 0.45
+    height = max(row_height * len(rows), 1.35) + (widest(columns) if upright else 0.1) + 0.45
     (ax,) = canvas.panels(1, (width, height))
     if canvas.given:
         frame = ax.get_window_extent()

@@ -21,6 +21,7 @@ from rootlsq.writers.quantities import chosen, foremost, listed_observables
 
 _MOST = 70  # rows on a page
 _WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room for the panels
+_HIGHEST = 8.3  # inches of rows, on a page
 _TOP = -0.7  # of the frame, in rows
 
 
@@ -58,7 +59,7 @@ def observables(
     entries = [result.observables[name] for name in rows]
 
     with canvas_on(axes) as canvas:
-        height = 0.85 + 0.14 * len(label.splitlines()) + len(rows) * (0.17 if len(rows) < 30 else 0.118)
+        height = 0.85 + 0.14 * len(label.splitlines()) + min(0.17 * len(rows), _HIGHEST)
         left, right = canvas.panels(2, (TWO_COLUMNS, height), width_ratios=[3, 2])
         _draw_residuals(canvas, left, entries)
         _draw_pulls(canvas, right, entries)

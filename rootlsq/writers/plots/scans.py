@@ -80,7 +80,7 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
     heights = heights[np.isfinite(heights)]
     # A steep side is cut off, or the minimum would be lost at the foot of the frame.
     highest = float(np.clip(heights.max(initial=0), 1.2 * levels[-1], max(16, 3 * levels[-1])))
-    lowest = heights.min(initial=0)
+    lowest, is_cut = heights.min(initial=0), heights.max(initial=0) > highest
     ax.set_ylim(1.1 * lowest if lowest < -1e-3 else 0, highest)
     window = Rectangle((0, ax.get_ylim()[0]), 1, highest - ax.get_ylim()[0], transform=ax.get_yaxis_transform())
 
@@ -88,13 +88,14 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
     for index, (scan, name) in enumerate(zip(scans, _legend_names(scans), strict=True)):
         x, failed = scan.values * factor, np.isnan(scan.delta_chi2)
         (line,) = ax.plot(x, scan.delta_chi2, label=name, **curve(index))
-        line.set_clip_path(window)
+        if is_cut:
+            line.set_clip_path(window)
         canvas.add("curve", line)
         entries += [line] if name else []
         if failed.any():
             entries.append(_mark_failed(canvas, ax, x[failed], line.get_color()))
     canvas.add("level", *(ax.axhline(level, **GUIDE) for level in levels))
-    if heights.max(initial=0) > highest and not mark:
+    if is_cut and not mark:
         head_above(canvas, ax, entries, label)
     else:
         head(canvas, ax, highest, entries, label, mark)

@@ -11,7 +11,7 @@ from matplotlib.textpath import text_to_path
 
 from rootlsq.errors import notice
 from rootlsq.results.record import Display
-from rootlsq.writers.mathematics import label_of, with_dollars
+from rootlsq.writers.mathematics import DOLLAR, label_of, with_dollars
 from rootlsq.writers.missing_characters import FIGURES, FORMULAS, note_missing, stand_in
 from rootlsq.writers.plots.fonts import FAMILY, can_draw
 from rootlsq.writers.plots.style import BESIII, small
@@ -22,6 +22,9 @@ _SPELLINGS = {
     r"\\([lg])e(?![A-Za-z])": r"\\\1eq",
     r"(\\math[a-z]+)\s+([A-Za-z])": r"\1{\2}",
     r"\\(?:ensuremath|displaystyle|textstyle)(?![A-Za-z])": "",
+    # The font's prime is small and raised already, and as a superscript would be a speck.
+    r"'|\^\\prime|\^\{\\prime\s*\}": r"{\\prime}",
+    r"\^\{\\prime(?![A-Za-z])": r"{\\prime}^{",
 }
 _FORMULA_FONTS = ("STIXGeneral",)
 
@@ -91,14 +94,20 @@ def _drawable(text: str, families: Iterable[str], reason: str) -> str:
 @cache
 def _mathematics(label: str) -> str:
     line = label
-    for spelling, known in _SPELLINGS.items() if _dollars(label) else ():
-        line = re.sub(spelling, known, line)
+    if _dollars(label):
+        line = "$".join(_respelled(part) if place % 2 else part for place, part in enumerate(DOLLAR.split(label)))
     with suppress(ValueError, RecursionError):
         if _dollars(line) % 2 == 0:
             _width(line)
             return line
     notice(f"matplotlib cannot read '{label}' as mathematics, so the figures show it as text.")
     return plain(label)
+
+
+def _respelled(formula: str) -> str:
+    for spelling, known in _SPELLINGS.items():
+        formula = re.sub(spelling, known, formula)
+    return formula
 
 
 def _dollars(text: str) -> int:

@@ -26,7 +26,7 @@ from rootlsq.writers.understanding import understanding
         ("#piK tag", r"$\pi K$ tag"),
         ("#bar{D}^{0} #rightarrow K_{S} e #nu", r"$\bar{D}^{0}$ $\rightarrow$ $K_{S}$ $e$ $\nu$"),
         ("M_{miss}^{2} (GeV^{2})", r"$M_{\mathrm{miss}}^{2}$ $(\mathrm{GeV}^{2})$"),
-        ("DT_K#eta'", r"$DT\_K\eta'$"),
+        ("DT_K#eta", r"$DT\_K\eta$"),
         ("K_pi", None),
         ("run #1", None),
         ("#input{x}^{2}", None),

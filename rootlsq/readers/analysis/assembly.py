@@ -25,7 +25,7 @@ from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.report import read_report
 from rootlsq.readers.analysis.section import Reading, Section
 from rootlsq.readers.analysis.writing_out import written_out
-from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
+from rootlsq.results.estimates import BACKGROUNDS, EFFICIENCY, MEASUREMENTS
 from rootlsq.results.record import Display
 
 

@@ -17,7 +17,7 @@ from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.section import Section
 from rootlsq.readers.analysis.writing_out import MAX_OBSERVABLES, check_limit
 from rootlsq.readers.arrays.labelled import Axis, Labelled
-from rootlsq.results.fit import MEASUREMENTS
+from rootlsq.results.estimates import MEASUREMENTS
 from rootlsq.results.record import Display
 
 

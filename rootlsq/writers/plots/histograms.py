@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 
@@ -34,4 +35,10 @@ def filled(ax: Axes, heights: Sequence[Floats], edges: Floats, **look: Any) -> l
 def _histplot(ax: Axes, heights: Any, edges: Floats, **options: Any) -> Any:
     import mplhep
 
-    return mplhep.histplot(heights, edges, ax=ax, flow="none", **options)
+    # mplhep reads every setting, and reading one that is still open would make pyplot look for a display.
+    backend = rcParams._get("backend")
+    rcParams._set("backend", "agg")
+    try:
+        return mplhep.histplot(heights, edges, ax=ax, flow="none", **options)
+    finally:
+        rcParams._set("backend", backend)

@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 
 import click
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import rootlsq
 
@@ -24,8 +25,8 @@ DOUBLE_TAGS = Path(__file__).resolve().parents[1] / "tests" / "data" / "double_t
 Sections: TypeAlias = dict[str, Any]
 
 
-def products(size: int, implicit: bool) -> Sections:
-    """Each observable is the product of two parameters, by a formula or by a constraint. There are a fifth as many."""
+def products(size: int) -> Sections:
+    """A constraint makes each observable the product of two parameters, of which there are a fifth as many."""
     random, count = np.random.default_rng(0), size // 5
     truth, first = random.uniform(1, 2, count), np.arange(size) % count
     second = (first + random.integers(1, count, size)) % count
@@ -33,11 +34,8 @@ def products(size: int, implicit: bool) -> Sections:
     formulas = [f"p{a} * p{b}" for a, b in zip(first, second, strict=True)]
     return {
         "parameters": {f"p{j}": 1.5 for j in range(count)},
-        "measurements": {
-            f"y{i}": {"value": value, "error": 0.05} | ({} if implicit else {"expected": formulas[i]})
-            for i, value in enumerate(values)
-        },
-        "constraints": {f"c{i}": f"y{i} = {formula}" for i, formula in enumerate(formulas) if implicit},
+        "measurements": {f"y{i}": {"value": value, "error": 0.05} for i, value in enumerate(values)},
+        "constraints": {f"c{i}": f"y{i} = {formula}" for i, formula in enumerate(formulas)},
     }
 
 
@@ -97,11 +95,9 @@ def scan(analysis: rootlsq.Analysis) -> Any:
 
 
 CASES: dict[str, tuple[Callable[[], Sections], Callable[[rootlsq.Analysis], Any]]] = {
-    "250 implicit constraints": (partial(products, 250, implicit=True), rootlsq.fit),
-    "2,500 implicit constraints": (partial(products, 2500, implicit=True), rootlsq.fit),
-    "10,000 implicit constraints": (partial(products, 10_000, implicit=True), rootlsq.fit),
-    "5,000 formulas": (partial(products, 5000, implicit=False), rootlsq.fit),
-    "3,000 decays": (partial(decays, 3000), rootlsq.fit),
+    "250 implicit constraints": (partial(products, 250), rootlsq.fit),
+    "2,500 implicit constraints": (partial(products, 2500), rootlsq.fit),
+    "A kinematic fit of 3,000 decays": (partial(decays, 3000), rootlsq.fit),
     "10,000 bins with crossfeed": (partial(spectrum, 10_000), rootlsq.fit),
     "9,954 double-tag yields": (partial(double_tags, 158), rootlsq.fit),
     "Scan of 630 double-tag yields": (partial(double_tags, 10), scan),
@@ -112,21 +108,28 @@ def measure(title: str) -> None:
     """The processor time from the sections to the result, and the peak memory with saving it."""
     build, run = CASES[title]
     sections = build()
-    rootlsq.fit(rootlsq.Analysis(**products(20, implicit=True)))  # imports are no part of the time
+    rootlsq.fit(rootlsq.Analysis(**products(20)))  # imports are no part of the time
     began = time.process_time()
-    result = run(rootlsq.Analysis(**sections))
+    with threadpool_limits(1):
+        result = run(rootlsq.Analysis(**sections))
     ended = time.process_time()
     with tempfile.TemporaryDirectory() as folder:
         result.save(path := Path(folder) / "result.json")
         saving, size = time.process_time() - ended, path.stat().st_size / 1e6
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(f"  {title:32} {ended - began:6.2f} s {memory:5.0f} MB; {size:5.1f} MB of JSON in {saving:.2f} s")
+    print(f"| {title} | {ended - began:.2f} s | {memory:.0f} MB | {size:.1f} MB in {saving:.1f} s |")
 
 
 def large_fits() -> None:
-    print("Large fits", flush=True)
+    print("\n| Problem | Time | Peak memory | JSON |\n|---|---|---|---|", flush=True)
+    times = []
     for title in CASES:
-        subprocess.run([sys.executable, __file__, "--only", title], check=True)
+        row = subprocess.run(
+            [sys.executable, __file__, "--only", title], check=True, capture_output=True, text=True
+        ).stdout
+        print(row, end="", flush=True)
+        times.append(float(row.split("|")[2].removesuffix("s ")))
+    print(f"\n2,500 implicit constraints take {times[1] / times[0]:.0f} times as long as 250.")
 
 
 @click.command(help=__doc__)

@@ -17,6 +17,8 @@ from rootlsq.model.model import Model
 from rootlsq.model.sparse_weights import SparseWeights
 
 EPSILON = float(np.finfo(float).eps)
+FEW_BOUNDS = 10  # in the way of a step. Stopping at the first is safer, but takes an iteration for each.
+PAST = 1e-10  # how much further than to a bound a step goes, so that clipping leaves it exactly there
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,18 @@ class Linearisation:
         return np.concatenate([unknowns, self._rest])
 
     def step(self, damping: Floats | None = None, share: Floats | float = 1.0, still: Mask | bool = False) -> Step:
-        return self.system.bounded_step(self._resting[0] | still, self._resting[1] | still, damping, share)
+        """It leaves no bound on which an unknown rests. At other bounds it is cut short later, unless they are many."""
+        least, most = np.where(self._resting[0] | still, 0, -np.inf), np.where(self._resting[1] | still, 0, np.inf)
+        step = self.system.bounded_step(least, most, damping, share)
+        if len(self.x) > FEW_BOUNDS:
+            below, above = ((1 + PAST) * (bound - self.x) for bound in self.model.bounds)
+            if (many := ((step.shift < below) | (step.shift > above)).sum(axis=0) > FEW_BOUNDS).any():
+                least, most = (
+                    np.where(many, np.maximum(least, below), least),
+                    np.where(many, np.minimum(most, above), most),
+                )
+                step = self.system.bounded_step(least, most, damping, share)
+        return step
 
     def settled(self, tolerance: float) -> Mask:
         """Whether the full step is negligible, both for the fit and for the constraints."""

@@ -78,7 +78,7 @@ class SparseSystem(System):
             if known := self._uncertainty(fit):
                 errors[:, fit], repeated[:, fit] = known.errors, known.repeated
                 inflation = known.errors**2 * np.maximum(self.precision[:, fit], normal.jacobian.sizes)
-                lacking = known.factor.lacking.any() or not normal.moving.all()
+                lacking = known.factor.dependent.sum() > known.repeated.sum() or not normal.moving.all()
                 undetermined[fit] = lacking or (inflation > INSEPARABLE).any()
         return errors, repeated, undetermined
 

@@ -21,6 +21,7 @@ INSEPARABLE = 1e12
 # An unknown is idle if its whole size moves the fit by less than this, in sigma. That is far below rounding,
 # and far above what is left of a term whose factor, or the root of it, rests a hair from 0.
 NO_EFFECT = 1e-30
+MOST_EXCHANGES = 600  # of the unknowns that are held on bounds, in one step. The next step goes on from there.
 MOST_PASSES = 300  # along a chain of constraints, which cost as much as a step each if the chain is long
 
 
@@ -76,29 +77,41 @@ class System:
         return Step(factor.unwhiten(target)[:, 0], multipliers, np.asarray(dropped.any(axis=0)))
 
     def bounded_step(
-        self, at_lower: Mask, at_upper: Mask, damping: Floats | None = None, share: Floats | float = 1.0
+        self, least: Floats, most: Floats, damping: Floats | None = None, share: Floats | float = 1.0
     ) -> Step:
-        """The step that leaves no bound on which an unknown rests. One on both bounds is frozen."""
-        if not (at_lower | at_upper).any():
+        """The step with each shift between these. An unknown that has 0 for both is frozen."""
+        if np.isinf([least, most]).all():
             return self.step(damping, share)
-        frozen = held = at_lower & at_upper
-        outward = at_upper.astype(float) - at_lower
+        frozen, held = least == most, (least == 0) | (most == 0)
+        outward = (most == 0).astype(float) - (least == 0)
         fewest, chances = len(held) + 1, np.zeros(held.shape[1], int)
-        for _ in range(4 + 2 * len(held)):
-            step = self.step(damping, share, held)
+        for _ in range(min(4 + 2 * len(held), MOST_EXCHANGES)):
+            step = self._step_after(np.where(held, np.where(outward > 0, most, least), 0), damping, share, held)
             unmet = linalg.apply(self.borders, step.shift) + share * self.violations
             # A constraint that the held unknowns block pulls harder than the data.
-            force = self.gradient - linalg.apply(self.normal, step.shift)
+            force = (
+                self.gradient - linalg.apply(self.normal, step.shift) - (0 if damping is None else damping * step.shift)
+            )
             force -= linalg.apply(linalg.transpose(self.borders), step.multipliers + 1e6 * unmet)
-            wrong = np.where(held, force * outward < -1e-8 * np.sqrt(self.precision), step.shift * outward > 0)
-            wrong &= ~frozen
+            beyond = (step.shift > most).astype(float) - (step.shift < least)
+            wrong = np.where(held, force * outward < -1e-8 * np.sqrt(self.precision), beyond != 0) & ~frozen
             if not wrong.any():
                 break
             # Changing all at once is quick but can cycle, so it must make progress. Changing the first alone cannot.
             number = wrong.sum(axis=0)
             fewest, chances = np.minimum(fewest, number), np.where(number < fewest, 3, chances - 1)
+            outward = np.where(held, outward, beyond)
             held = held ^ (wrong & ((chances > 0) | (wrong.cumsum(axis=0) == 1)))
         return step
+
+    def _step_after(self, shift: Floats, damping: Floats | None, share: Floats | float, held: Mask) -> Step:
+        """The step in which the held unknowns take this shift."""
+        if not shift.any():
+            return self.step(damping, share, held)
+        gradient = self.gradient - linalg.apply(self.normal, shift)
+        violations = share * self.violations + linalg.apply(self.borders, shift)
+        rest = replace(self, gradient=gradient, violations=violations).step(damping, held=held)
+        return replace(rest, shift=rest.shift + shift)
 
     def errors(self) -> tuple[Floats, Mask, Mask]:
         """Those of the unknowns, which constraints repeat others, and which fits are not determined."""

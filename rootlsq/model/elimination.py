@@ -93,7 +93,7 @@ class Elimination:
         kept = np.flatnonzero(~self.dependent)
         return self._matrix[kept][:, kept], kept
 
-    def null_rows(self, size: int) -> Ints:
+    def null_rows(self, size: int, least: float = 0.01) -> Ints:
         """Of the first `size` rows, those in the directions that P lacks, weightiest first."""
         if not (count := int((marked := self.lacking).sum())):
             return np.zeros(0, int)
@@ -101,7 +101,7 @@ class Elimination:
         directions[marked] = np.random.default_rng(0).standard_normal((count, directions.shape[1]))
         sizes = np.divide(1, scales, out=np.zeros_like(scales), where=scales > 0)
         directions -= sizes * self.solve(sizes * (self._matrix @ directions))
-        return linalg.weightiest(np.linalg.qr(directions[:size])[0])
+        return linalg.weightiest(np.linalg.qr(directions[:size])[0], least)
 
 
 def _scales(matrix: Sparse, signs: Floats, sizes: Floats) -> Floats:

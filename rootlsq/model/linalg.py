@@ -179,7 +179,8 @@ def negative_direction(matrix: Floats, below: float) -> Ints:
     return weightiest(vectors[:, eigenvalues < below])
 
 
-def weightiest(directions: Floats) -> Ints:
+def weightiest(directions: Floats, least: float = 0.01) -> Ints:
     """The rows that have a part in these orthonormal columns, by its size."""
     weights = np.linalg.norm(directions, axis=1)
-    return np.argsort(-weights.round(6), kind="stable")[: np.count_nonzero(weights > 0.01 * weights.max())]
+    rows = np.flatnonzero(weights > least * weights.max())
+    return rows[np.argsort(-weights[rows].round(6), kind="stable")]

@@ -78,7 +78,15 @@ def _unlinked(matrix: Sparse, signs: Floats, able: Mask) -> tuple[Ints, Ints]:
         return result
 
     # Ties are broken at random. By position, a chain would lose only its first row in each round.
-    hashes = over_neighbours(np.add, np.random.default_rng(0).integers(_HASH, size=len(counts))) % _HASH
+    hashes = np.random.default_rng(0).integers(_HASH, size=len(counts))
+    if signs.min() > 0:
+        hashes = over_neighbours(np.add, hashes) % _HASH
+    else:  # a block is taken whole, though each of its rows has other links across the border
+        sums = (over_neighbours(np.add, hashes * (signs == sign)) for sign in (1, -1))
+        hashes = np.where(signs > 0, next(sums), next(sums)) % _HASH
+        blocks, most = np.unique(hashes, return_inverse=True)[1], np.zeros_like(counts)
+        np.maximum.at(most, blocks, counts)
+        counts = most[blocks]
     # A hub waits even if none of its neighbours is able, as eliminating it would link them all.
     able = able & (counts <= 2 * np.median(counts[able]))
     keys = np.where(able, 2 * (counts * _HASH + hashes) + (signs < 0), never)

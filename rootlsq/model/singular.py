@@ -16,7 +16,7 @@ from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Exact
 from rootlsq.model.elimination import Elimination
 from rootlsq.model.model import Model
-from rootlsq.model.operators import used_columns
+from rootlsq.model.operators import scaled, used_columns
 
 # An eigenvalue of a correlation matrix below this, for each row, is the rounding of doubles.
 NO_VARIANCE = 1e-13
@@ -81,17 +81,18 @@ def _suspects(model: Model, points: Floats, sides: Floats) -> Ints:
 
 
 def _nearly_singular(covariance: Covariance, rows: Ints) -> Ints:
-    """Of these observables, the groups that are correlated with no others, and may have no variance in a direction."""
-    from scipy.sparse.csgraph import connected_components
-
-    if sum(len(pairs) for pairs, *_ in covariance.pairs) > len(rows) ** 2 / 8:  # there is nothing to part
+    """Of these observables, those with any part in a direction whose own variance may be only rounding."""
+    if sum(len(pairs) for pairs, *_ in covariance.pairs) > len(rows) ** 2 / 8:  # a full V gains nothing
         return rows
     own = covariance.sparse(0)[0][rows][:, rows]
     if not np.isfinite(own.data).all():
         return rows[:0]
-    variances, groups = own.diagonal(), connected_components(own, directed=False)[1]
-    factor = Elimination(sparse.csr_array(own - sparse.diags_array(4 * COARSEST * variances)), sizes=variances)
-    return rows[np.isin(groups, groups[factor.dependent])]
+    variances, sizes = own.diagonal(), abs(own.data)
+    correlations = np.nan_to_num(scaled(own, variances**-0.5, variances**-0.5).data)
+    place = max(_last_place(correlations), _last_place(sizes / 10 ** np.floor(np.log10(sizes + 1e-300))))
+    rounding = min(max(place, SINGLE_PRECISION) * np.diff(own.indptr).max(), 4 * COARSEST)
+    factor = Elimination(sparse.csr_array(own - sparse.diags_array(rounding * variances)), sizes=variances)
+    return rows[np.sort(factor.null_rows(len(rows), least=NO_VARIANCE / 10))]
 
 
 def _rounding(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> Floats:

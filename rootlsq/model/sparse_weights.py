@@ -64,6 +64,7 @@ class _Weights:
         self.own: _Diagonal | Elimination = _Diagonal(covariance.diagonal[:, fit])
         self.regular = not self.own.dependent.any()
         self.sources = sparse.csr_array((self.size, 0))  # whitened
+        self.parts: tuple[Sparse, Sparse] | None = None  # the own errors and the sources, if V is not diagonal
         if not (covariance.pairs or self.width or filler.size):
             return
         own, sources = covariance.sparse(fit, filler)
@@ -95,7 +96,7 @@ class _Weights:
         if self.own.dependent.any() and sources.nnz and not with_sources(own, sources).lacking.any():
             own, sources = joined(np.ones(self.width, bool))
             self.own = Elimination(own)
-        self.regular = not self.own.dependent.any()
+        self.regular, self.parts = not self.own.dependent.any(), (own, sources)
         return sources
 
     def whiten(self, matrix: Floats) -> Floats:
@@ -124,7 +125,7 @@ class Whitened:
     """A sparse Jacobian as `whiten` would leave it. That is dense if there are sources, so it is only applied."""
 
     def __init__(self, weights: _Weights, jacobian: Sparse) -> None:
-        self._weights, self._own = weights, weights.own.whiten(jacobian)
+        self._weights, self._jacobian, self._own = weights, jacobian, weights.own.whiten(jacobian)
         self.shape = weights.size + weights.width, jacobian.shape[1]
         self._transposed, self.is_finite = self._own.T, bool(np.isfinite(self._own.data).all())
         self.sizes = self.diagonal = column_squares(self._own)  # of N: with the sources held, and as it is
@@ -148,14 +149,19 @@ class Whitened:
 
     @cached_property
     def normal(self) -> tuple[Sparse, Floats]:
-        """A sparse matrix and its signs. Eliminating its further rows leaves N: those are the sources and long rows."""
+        """A sparse matrix and its signs. Eliminating its further rows leaves N.
+
+        Those are the sources. A long row of the Jacobian would fill N, as would a long chain of correlations. Such
+        observables become borders, with their part of V as the corner.
+        """
         own, weights = self._own, self._weights
-        size, long = own.shape[1] + weights.width, np.diff(own.indptr) > LONG
-        if not 0 < long.sum() < own.shape[1] / 2:  # with more long rows, N itself is the smaller
+        size, long = own.shape[1] + weights.width, np.diff(self._jacobian.indptr) > LONG
+        if np.diff(own.indptr).max(initial=0) <= LONG or long.sum() > size / 2:  # or else N itself is the smaller
             matrix = cross(own, own)
             return bordered(matrix, self._shared, weights.normal) if weights.width else matrix, np.ones(size)
-        whole = sparse.hstack([own, weights.sources], format="csr")
-        matrix = cross(whole[~long], whole[~long]) + scaled(
-            identity(size), np.repeat([0.0, 1.0], [own.shape[1], weights.width])
-        )
-        return bordered(matrix, whole[long], identity(long.sum(), -1)), np.repeat([1.0, -1.0], [size, long.sum()])
+        variances, sources = weights.parts or (identity(weights.size), weights.sources)
+        whole = sparse.hstack([self._jacobian if weights.parts else own, sources], format="csr")
+        apart = long | (np.diff(variances.indptr) > 1)
+        plain = scaled(whole[~apart], variances.diagonal()[~apart] ** -0.5)
+        matrix = cross(plain, plain) + scaled(identity(size), np.repeat([0.0, 1.0], [own.shape[1], weights.width]))
+        return bordered(matrix, whole[apart], -variances[apart][:, apart]), np.repeat([1.0, -1.0], [size, apart.sum()])

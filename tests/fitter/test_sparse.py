@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import optimize, sparse
 
 import rootlsq
 from rootlsq.api.analysis import problem_of
@@ -217,6 +217,20 @@ def test_a_large_fit_names_the_cause_of_a_refusal(section, more, cause):
     sections["parameters"] |= {"second": 1.0} if "second" in cause else {}
     with pytest.raises(rootlsq.InputError, match=cause):
         fit(sections)
+
+
+@pytest.mark.parametrize("size", [60, 400])
+def test_many_bounds_are_reached_in_few_iterations(size):
+    values = np.random.default_rng(0).normal(0, 1, size)
+    sections = {
+        "parameters": {f"p{i}": {"start": 0.5, "min": 0, "max": 1} for i in range(size)},
+        "measurements": {f"y{i}": {"value": value, "error": 1} for i, value in enumerate(values)},
+        "constraints": {f"c{i}": f"y{i} = p{i} + p{i - 1} / 2" for i in range(1, size)} | {"c0": "y0 = p0"},
+    }
+    result = fit(sections)
+    best = optimize.lsq_linear(np.eye(size) + np.eye(size, k=-1) / 2, values, (0, 1), method="bvls")
+    assert_allclose(list(result.values.values()), best.x, atol=1e-6)
+    assert result.iterations < 6 < size / 4 < sum(p.at_bound for p in result.parameters.values())
 
 
 def test_an_exact_direction_is_found_among_many_correlated_measurements():

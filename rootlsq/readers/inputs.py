@@ -174,7 +174,7 @@ class Inputs:
             return (
                 replace(read_table(tree, request, roles), kind=tree.kind) if roles else self._read_tree(tree, request)
             )
-        if _fields(source) or (isinstance(source, Mapping) and any(key in request for key in ("count", *TABLE_KEYS))):
+        if _fields(source) or (isinstance(source, Mapping) and request.has_any("count", *TABLE_KEYS)):
             return self._read_tree(_as_table(source), request)
         if isinstance(source, Mapping) and not (request.scalar and is_written_entry(source, request)):
             return read_mapping(source, request, read_value)

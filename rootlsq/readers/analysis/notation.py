@@ -6,7 +6,7 @@ from typing import Any
 
 from rootlsq.errors import InputError, located
 from rootlsq.formula.indices import Bound
-from rootlsq.readers.analysis.constants import Constants, unbind
+from rootlsq.readers.analysis.constants import Constants, points_into_a_file, unbind
 from rootlsq.readers.analysis.section import Reading
 from rootlsq.readers.arrays.notation import is_notation, parse_entry, parse_error, refuse_unclear
 from rootlsq.readers.arrays.request import is_number
@@ -90,7 +90,7 @@ def _with_error(place: str, entry: Mapping[str, Any], main: str, key: str) -> Ma
         return {**entry, key: _error(sides, main)}
     if is_number(size := value.value if value else text):
         return {**entry, key: _error((sides[0] * abs(size), sides[1] * abs(size)), main)}
-    if not isinstance(text, str) or re.search(r"(?<!:):(?!:)", text):
+    if not isinstance(text, str) or points_into_a_file(text):
         raise InputError(f"{place}: an error in % needs a value that is written out. Give it as a [[systematics]].")
     minus, plus = (f"{side!r} * abs({text})" for side in sides)
     return {**entry, key: plus if minus == plus or main == "expected" else {"minus": minus, "plus": plus}}
@@ -137,6 +137,12 @@ def _is_misread_pair(place: str, text: str) -> bool:
     return place.startswith(("definitions", "modes")) and bool(_SIGNED_PAIR.fullmatch(text))
 
 
+def _subtracts_an_error(place: str, text: str) -> bool:
+    if place == "title" or not _SUBTRACTED_ERROR.search(text):
+        return False
+    return not (place.startswith(_WITH_ERRORS) and is_notation(text))
+
+
 def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
     """What has no certain meaning: an error within a formula, and an escape in a name that others refer to."""
     if isinstance(value, dict) and "from" not in value:
@@ -154,11 +160,8 @@ def _warn_of_misreadings(place: str, value: object, reading: Reading) -> None:
     elif isinstance(value, str) and _is_misread_pair(place, value):
         advice = "If they are errors, make that number a measurement"
         reading.warnings.append(f"{place}: in a formula, the numbers of '{value}' are summed. {advice}")
-    elif isinstance(value, str) and place != "title" and _SUBTRACTED_ERROR.search(value):
-        is_read_so = place.startswith(_WITH_ERRORS) and is_notation(value)
-        reading.warnings += [
-            (
-                f"{place}: in a formula, '+-' subtracts. If it gives an error, make that number a measurement, or give "
-                "a background its 'error'; if not, write '-'"
-            )
-        ] * (not is_read_so)
+    elif isinstance(value, str) and _subtracts_an_error(place, value):
+        reading.warnings.append(
+            f"{place}: in a formula, '+-' subtracts. If it gives an error, make that number a measurement, or give "
+            "a background its 'error'; if not, write '-'"
+        )

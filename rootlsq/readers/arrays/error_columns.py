@@ -16,7 +16,7 @@ _ERROR = r"err(?:ors?|s)?|unc(?:ert(?:aint(?:y|ies))?)?|stat(?:istical)?|syst?(?
 _PREFIX = "d|e|s|u|delta|δ|sig|sigma|\N{GREEK SMALL LETTER SIGMA}"
 _MINUS, _PLUS = "minus|lower|low|lo|down|dn|neg|-", r"plus|upper|up|high|hi|pos|\+"
 _RELATIVE = "rel(?:ative)?|frac(?:tional)?|相对"
-_OTHER = f"total|tot|{_RELATIVE}|abs(?:olute)?"
+_QUALIFIER = f"total|tot|{_RELATIVE}|abs(?:olute)?|{_MINUS}|{_PLUS}"
 _LETTERED = re.compile("(?:err|ey)([mlph])")  # errm and errp, or ROOT's eyl and eyh
 _UNCLEAR = re.compile(f"sigma|\N{GREEK SMALL LETTER SIGMA}|delta|δ|var|rms|e|s|de?y|ey|{_MINUS}|{_PLUS}")
 _SQUARED = re.compile(rf"variance|(?:{_ERROR}|sigma)[ _]?(?:sq|squared|(?:\^|\*\*)2|²)", re.IGNORECASE)
@@ -44,19 +44,16 @@ def error_column(name: str, value: str) -> ErrorColumn | None:
     own, text = "".join(_words(value)), "".join(words := _words(name))
     if lettered := _LETTERED.fullmatch(text):
         return ErrorColumn(name, -1 if lettered[1] in "ml" else 1)
-    if text == "variance":
-        return ErrorColumn(name)
-    rest = text.replace(own, "", 1) if own and (text.startswith(own) or text.endswith(own)) else text
-    for part, known in ((text, _ERROR), (rest, f"{_ERROR}|{_PREFIX}" if rest != text else _ERROR)):
-        if re.fullmatch(rf"(?:{_OTHER}|{_MINUS}|{_PLUS})*(?:{known})(?:{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS})*", part):
-            words = tuple(re.findall(f"{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS}", part))
-            break
-    else:
-        if text not in ("minus", "plus", "-", "+") and not any(re.fullmatch(_ERROR, word) for word in words):
-            # By themselves, "low" and "high" may as well be the ends of an interval, and "dn" is the error of n.
-            side = _side(words) if text != "dn" else 0
-            return ErrorColumn(name, side, is_clear=False) if _UNCLEAR.fullmatch(text) else None
-    return ErrorColumn(name, _side(words), "tot" in text and ("stat" in text) == ("sys" in text))
+    is_total = "tot" in text and ("stat" in text) == ("sys" in text)
+    holds_own = bool(own) and (text.startswith(own) or text.endswith(own))
+    # Nothing but the words for an error, as in "stat_err_low"; or those beside the value's name, as in "dn_up".
+    for part, core in [(text, _ERROR), *[(text.replace(own, "", 1), f"{_ERROR}|{_PREFIX}")] * holds_own]:
+        if re.fullmatch(f"(?:{_QUALIFIER})*(?:{core})(?:{_ERROR}|{_QUALIFIER})*", part):
+            return ErrorColumn(name, _side(re.findall(f"{_ERROR}|{_QUALIFIER}", part)), is_total)
+    if text in ("minus", "plus", "-", "+", "variance") or any(re.fullmatch(_ERROR, word) for word in words):
+        return ErrorColumn(name, _side(words), is_total)
+    # By themselves, "low" and "high" may as well be the ends of an interval, and "dn" is the error of n.
+    return ErrorColumn(name, _side(words) if text != "dn" else 0, is_clear=False) if _UNCLEAR.fullmatch(text) else None
 
 
 def _side(words: Sequence[str]) -> int:
@@ -164,5 +161,5 @@ def _words(heading: str) -> tuple[str, ...]:
     """Without a unit in brackets. A sign is a word unless it is a hyphen."""
     heading = re.sub(r"\+/?-|[\\#]pm", "±", heading).replace("\N{MINUS SIGN}", "-")
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\w)-(?=\w)", " ", heading).casefold()
-    heading = re.sub(rf"[(\[](?!{_ERROR}|{_OTHER}|{_MINUS}|{_PLUS})[^)\]]*[)\]]", " ", heading)
+    heading = re.sub(rf"[(\[](?!{_ERROR}|{_QUALIFIER})[^)\]]*[)\]]", " ", heading)
     return tuple(re.findall(r"[^\W_]+|[-+±]", heading))

@@ -23,7 +23,7 @@ def frame_columns(source: Any) -> dict[str, Any]:
 
 def table_roles(source: Any, request: Request) -> dict[str, str] | None:
     """None if this is the vector or the matrix itself. Else which column holds what, where no key says so."""
-    if any(key in request for key in ("count", *TABLE_KEYS)):
+    if request.has_any("count", *TABLE_KEYS):
         return {}
     names = [] if source.ndim == 1 else [str(name) for name in source.columns]
     if not names or not request.known_labels().isdisjoint(names) or not _is_labelled(source.columns):

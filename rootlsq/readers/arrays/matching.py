@@ -107,7 +107,7 @@ def _single(raw: Raw, label: str | None) -> Raw:
 
 
 def _matrix_names(request: Request) -> list[Labels | None]:
-    if "names" in request and ("row_names" in request or "column_names" in request):
+    if "names" in request and request.has_any("row_names", "column_names"):
         raise InputError("give either 'names' for both axes, or 'row_names' and 'column_names'")
     return [request.labels(key) or request.labels("names") for key in ("row_names", "column_names")]
 

@@ -52,6 +52,19 @@ class Request:
     def __contains__(self, key: str) -> bool:
         return self.keys.get(key) is not None
 
+    def has_any(self, *keys: str) -> bool:
+        return any(key in self for key in keys)
+
+    @property
+    def row_axis(self) -> Axis | None:
+        """What labels down the side of a table stand for."""
+        return self.matrix[0] if self.matrix else self.vector
+
+    @property
+    def column_axis(self) -> Axis | None:
+        """What labels along its top stand for."""
+        return self.matrix[1] if self.matrix else self.vector
+
     def get(self, key: str) -> Any:
         self._used.add(key)
         return self.keys.get(key)

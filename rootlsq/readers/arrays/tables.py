@@ -58,8 +58,8 @@ def read_table(table: Table, request: Request, columns: Mapping[str, str] | None
         return as_matrix(raw, labels["row"], labels["column"])
     if "name" in labels:
         return replace(raw, labels=(labels["name"],))
-    named = any(key in request for key in ("names", "row_names", "column_names"))
-    if raw.values.size > 1 and not named and (texts := _label_columns(table)):
+    named = request.has_any("names", "row_names", "column_names")
+    if raw.values.size > 1 and not named and (texts := label_columns(table)):
         if set(table.labels(texts[0])) <= request.known_labels() or isinstance(request.get("value"), int):
             return replace(raw, labels=(table.labels(texts[0]),)).remark(f"name from '{texts[0]}'")
         raise InputError(f'the labels seem to be in {listing(texts)}. Say so with name = "{texts[0]}".')
@@ -107,7 +107,7 @@ def as_matrix(raw: Raw, rows: Labels, columns: Labels) -> Raw:
     return raw.rearranged(spread, [tuple(axis) for axis in axes])
 
 
-def _label_columns(table: Table) -> list[str]:
+def label_columns(table: Table) -> list[str]:
     """A column of notes has gaps."""
     return [name for name in table.text_columns() if isinstance(cells := table.whole(name), tuple) and all(cells)]
 
@@ -143,14 +143,12 @@ def _with_its_errors(raw: Raw, table: Table, request: Request, columns: Mapping[
     labelling = set(columns.values()) - {value}
     numeric = [name for name in table.names if name and name not in texts and name not in labelling]
     likely = [column for column in error_columns(numeric, value) if not request.ignores(column.name)]
-    has_keys = "value" in request or "error" in request
+    has_keys = request.has_any("value", "error")
     chosen = _named_errors(table, request, value)
     if chosen and raw.errors is not None:
         raise InputError(f"the cells of '{value}' hold their errors already. Remove the key 'error'.")
     if not has_keys and raw.errors is None and not request.holds_errors:
-        clear = [column for column in likely if column.is_clear]
-        plain = [ErrorColumn(name) for name in table.names if name.casefold() == "error" and not request.ignores(name)]
-        chosen = plain or [column for column in clear if column.is_total] or (clear if request.uses_errors else [])
+        chosen = _errors_by_heading(table, request, likely)
         if sum(column.side >= 0 for column in chosen) > 1:
             raw = raw.warn(
                 f"{listing(column.name for column in chosen)} are added in quadrature, and no line is correlated "
@@ -169,15 +167,29 @@ def _with_its_errors(raw: Raw, table: Table, request: Request, columns: Mapping[
     request.taken.update(columns.values(), (column.name for column in chosen))
     if raw.errors is None and (not has_keys or value.isdigit()):  # an unknown heading, or none, may be over errors
         likely = likely or [ErrorColumn(name) for name in numeric[numeric.index(value) + 1 :][:1] if value in numeric]
-    is_whole = not request.uses_errors or any(column.is_total for column in chosen)
     missed = [c.name for c in likely if c.name not in request.taken and (c.is_clear or raw.errors is None)]
+    _leave_the_rest(request, value, numeric, chosen, missed)
+    return raw
+
+
+def _leave_the_rest(
+    request: Request, value: str, numeric: list[str], chosen: list[ErrorColumn], missed: list[str]
+) -> None:
+    """Note the columns that were not read. The `missed` ones may hold errors of `value` beside the `chosen`."""
+    is_whole = not request.uses_errors or any(column.is_total for column in chosen)
     names = [column.name for column in chosen] + missed
     for name in numeric if len(numeric) <= _MOST_LISTED_COLUMNS else missed:
         if name not in request.taken:
             written = name if name.isdigit() and not names[1:] else as_toml(names if names[1:] else name)
             remedy = f"For errors of '{value}', give error = {written}"
             request.leave(name, f"the column '{name}'", remedy if name in missed and not is_whole else "")
-    return raw
+
+
+def _errors_by_heading(table: Table, request: Request, likely: list[ErrorColumn]) -> list[ErrorColumn]:
+    """The column "error", or else a total, or else all that are clearly errors."""
+    clear = [column for column in likely if column.is_clear]
+    plain = [ErrorColumn(name) for name in table.names if name.casefold() == "error" and not request.ignores(name)]
+    return plain or [column for column in clear if column.is_total] or (clear if request.uses_errors else [])
 
 
 def _named_errors(table: Table, request: Request, value: str) -> list[ErrorColumn]:

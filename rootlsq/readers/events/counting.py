@@ -57,7 +57,7 @@ class Tally:
         if self.truth and "generated" not in request:
             raise InputError("'truth' needs 'generated', the number of events generated in each true class")
         axes = request.matrix if self.truth else request.vector and (request.vector,)
-        if axes and not any(key in request for key in ("select", "rename", "transpose")):
+        if axes and not request.has_any("select", "rename", "transpose"):
             for labels, axis in zip(self.labels, axes, strict=True):
                 checked_labels(labels, axis)  # fail before the events are read
         self.generated = None

@@ -107,7 +107,7 @@ class Columns:
     def _holds_codes(self, column: int) -> bool:
         """Whether this is the first of several columns, and its numbers are labels of the analysis."""
         is_first = column == 0 < len(self.names) - 1 and bool(self.layout.header and self.names[0])
-        has_keys = any(key in self.request for key in TABLE_KEYS)
+        has_keys = self.request.has_any(*TABLE_KEYS)
         is_open = not has_keys and "value" not in folded(self.names)
         return is_first and is_open and self.request.are_codes([line.cell(column) for line in self.lines])
 

@@ -42,7 +42,7 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
 
 def _is_missing_row(line: Line, sheet: Sheet, request: Request) -> bool:
     """Outside LaTeX, "% of fakes" may be a label, if the source names its own rows and is not whole without it."""
-    axis = request.matrix[0] if request.matrix else request.vector
+    axis = request.row_axis
     if axis is None or axis.known is not None or "select" in request or sheet.delimiter in ("&", BLANKS):
         return False
     rows = [row for row in sheet.lines if row.has_numbers() and row.is_text(0)]
@@ -91,7 +91,7 @@ def _has_numbers_like(line: Line, row: Line) -> bool:
 
 def _may_be_a_row(comment: Line, label: str, labels: set[str], row: Line, request: Request) -> bool:
     """Where the analysis knows the labels, it shows by itself that one is missing."""
-    axis = request.matrix[0] if request.matrix else request.vector
+    axis = request.row_axis
     if (
         axis is None
         or axis.known is not None
@@ -109,7 +109,7 @@ def _may_be_a_row(comment: Line, label: str, labels: set[str], row: Line, reques
 
 def doubtful_labels(body: Sequence[Line], request: Request) -> list[str]:
     """Warnings for rows that may be commented out, where no known label shows that they are not."""
-    axis = request.matrix[0] if request.matrix else request.vector
+    axis = request.row_axis
     if axis is None or axis.known is not None:
         return []
     return [

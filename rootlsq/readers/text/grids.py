@@ -32,17 +32,10 @@ def read_grid(layout: Layout, request: Request) -> Raw:
     _check_widths(body, first, columns, request.symmetric)
 
     cells = [(line.number, line.cell(first + column)) for line in body for column in range(columns)]
-    has_gaps = False
-    if request.matrix and (top or side or request.symmetric):  # only a matrix has entries that may be left out
-        has_gaps = bool(top or request.symmetric) and not all(text for _, text in cells)
-        cells = [(number, "0" if is_dash(text) or (has_gaps and not text) else text) for number, text in cells]
-    mark = request.text("decimal", (".", ",")) or decimal_mark(cells, layout.delimiter)
-    raw = read_numbers(cells, mark, request.holds_errors)
+    raw = _numbers(cells, layout.delimiter, request, has_top=bool(top), has_side=bool(side))
     raw = raw.rearranged(lambda array: array.reshape(len(body), columns), (side, top or None))
     headings = [*header, *(side or ()), *(" ".join(line.cells) for line in layout.others)]
     raw = replace(raw, in_percent=any(map(says_percent, headings)))
-    if has_gaps:
-        raw = (raw.remark if request.symmetric else raw.warn)("empty cells are read as 0")
     if request.matrix and (spelt := _in_known_case(top, request.matrix[1].known or ())) != top:
         raw, top = replace(raw, labels=(side, spelt)).remark("the header is matched in any case"), spelt
     raw = _with_every_known_label(_with_labels_beside(raw, layout, request), layout, request)
@@ -60,6 +53,17 @@ def read_grid(layout: Layout, request: Request) -> Raw:
     return raw
 
 
+def _numbers(cells: list[tuple[int, str]], delimiter: str, request: Request, *, has_top: bool, has_side: bool) -> Raw:
+    """Only a matrix has entries that may be left out, and only its labels or its symmetry show where they belong."""
+    has_gaps = False
+    if request.matrix and (has_top or has_side or request.symmetric):
+        has_gaps = (has_top or request.symmetric) and not all(text for _, text in cells)
+        cells = [(number, "0" if is_dash(text) or (has_gaps and not text) else text) for number, text in cells]
+    mark = request.text("decimal", (".", ",")) or decimal_mark(cells, delimiter)
+    raw = read_numbers(cells, mark, request.holds_errors)
+    return (raw.remark if request.symmetric else raw.warn)("empty cells are read as 0") if has_gaps else raw
+
+
 def _is_like_a_label(heading: str, request: Request) -> bool:
     """A misspelt label must not turn one column of a matrix into a vector."""
     labels = [label.casefold() for label in request.known_labels()]
@@ -68,15 +72,14 @@ def _is_like_a_label(heading: str, request: Request) -> bool:
 
 def _with_labels_beside(raw: Raw, layout: Layout, request: Request) -> Raw:
     """Comments may name the rows, each beside its own as in "2612  # Kpi", or on a line of their own."""
-    axis = request.matrix[0] if request.matrix else request.vector
-    if raw.labels[0] or axis is None or any(key in request for key in ("names", "row_names")):
+    axis = request.row_axis
+    if raw.labels[0] or axis is None or request.has_any("names", "row_names"):
         return raw
     order, notes = axis.default or (), tuple(line.note for line in layout.body)
     if notes != order and sorted(notes) == sorted(order):
         return replace(raw, labels=(notes, raw.labels[1])).remark("the comments beside the rows are their labels")
     known = {label.casefold() for label in order}
-    comments = [*layout.others, *(Line(line.number, (line.note,), 1) for line in layout.body if line.note)]
-    comments.append(Line(layout.body[0].number - 1, layout.header, 0))
+    comments = [*layout.asides(), *(Line(line.number, (line.note,), 1) for line in layout.body if line.note)]
     mentions = [labels_in(line, known) for line in sorted(comments, key=lambda line: line.number)]
     labels = _in_known_case(tuple(found[0] for found in mentions if len(found) == 1), order)
     if labels != order and sorted(labels) == sorted(order):
@@ -87,17 +90,17 @@ def _with_labels_beside(raw: Raw, layout: Layout, request: Request) -> Raw:
 def _with_every_known_label(raw: Raw, layout: Layout, request: Request) -> Raw:
     """Numbers are never taken by position in silence, while a line names their labels in another order."""
     side, top = raw.labels
-    axis = request.matrix[1] if request.matrix else request.vector
+    axis = request.column_axis
     order = (axis.default or ()) if axis else ()
     is_square = len(set(raw.values.shape)) == 1
-    if top and not side and is_square and request.matrix and "row_names" not in request and "names" not in request:
+    if top and not side and is_square and request.matrix and not request.has_any("names", "row_names"):
         if request.symmetric:
             return replace(raw, labels=(top, top))
         if layout.is_apart and top != order and set(top) == set(request.matrix[0].default or ()):
             return replace(raw, labels=(top, top)).warn("the rows have no labels, and are taken in the header's order")
-    if (side if raw.values.shape[1] == 1 else top) or any(key in request for key in ("names", "column_names")):
+    if (side if raw.values.shape[1] == 1 else top) or request.has_any("names", "column_names"):
         return raw
-    for line in [*layout.others, Line(layout.body[0].number - 1, layout.header, 0)]:
+    for line in layout.asides():
         labels = labels_in(line, {label.casefold() for label in order})
         if list(labels := tuple(dict.fromkeys(_in_known_case(labels, order)))) != [x for x in order if x in labels]:
             what = f"the order {listing(labels)} of line {line.number}"

@@ -26,6 +26,10 @@ class Layout:
     delimiter: str
     is_apart: bool = False  # something stands between the header and the body
 
+    def asides(self) -> list[Line]:
+        """All that is no row, with the header: labels may stand in any of it."""
+        return [*self.others, Line(self.body[0].number - 1, self.header, 0)]
+
 
 def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     """Under the delimiter that fits best."""
@@ -151,7 +155,7 @@ def _has_codes_on_top(body: Sequence[Line], request: Request) -> bool:
 
 def _is_foreign(line: Line, body: Sequence[Line], known: set[str], request: Request) -> bool:
     """Whether it would have to hold labels of the analysis to be the header, and holds none."""
-    axis = request.matrix[1] if request.matrix else request.vector
+    axis = request.column_axis
     has_errors = any(error_column(cell, other) for other, cell in pairwise(line.cells))
     is_vector = not request.matrix or sum(body[0].numeric) == 1 or has_errors
     has_headings = request.vector is not None and len(body) > 1 and is_vector

@@ -8,7 +8,7 @@ from rootlsq.readers.arrays.error_columns import sole_value
 from rootlsq.readers.arrays.extras import is_called_total
 from rootlsq.readers.arrays.raw import Raw
 from rootlsq.readers.arrays.request import TABLE_KEYS, Request
-from rootlsq.readers.arrays.tables import read_table
+from rootlsq.readers.arrays.tables import label_columns, read_table
 from rootlsq.readers.text.columns import Columns, folded
 from rootlsq.readers.text.comments import doubtful_labels, is_note, note_left_out, with_labels_restored
 from rootlsq.readers.text.grids import read_grid
@@ -77,7 +77,7 @@ def _without_partial_total(layout: Layout, request: Request) -> Layout:
 
 def _by_headings(sheets: Sequence[Sheet], wanted: list[str], request: Request) -> Columns | None:
     """The table whose header has the wanted columns, or without keys those that are called like the keys."""
-    if not wanted and any(key in request for key in TABLE_KEYS):
+    if not wanted and request.has_any(*TABLE_KEYS):
         return None
     tables = [
         Columns(_below(sheet, index, request), request)
@@ -136,7 +136,7 @@ def _roles(table: Columns, request: Request) -> dict[str, str] | None:
     value = sole_value(numeric)
     if not value or (len(numeric) == 1 and len(texts) < 2) or (request.holds_errors and len(numeric) > 1):
         return None
-    labelling = [name for name in texts if isinstance(cells := table.whole(name), tuple) and all(cells)]
+    labelling = [name for name in label_columns(table) if name in names]
     if texts and not labelling and texts[0] == names[0]:
         table.labels(texts[0])  # which names the line that lacks one
     known = [name for name in labelling if not request.known_labels().isdisjoint(table.labels(name))]

@@ -101,6 +101,7 @@ def test_what_is_counted_twice_or_in_other_units(fit, sections, words):
         "bin,1,-1\n-1,100,7\n1,8,400\n",
         "bin 2 1 -1\n-1 0 100 7\n2 0 0 0\n1 0 8 400\n",
         ",1,-1\n-1,100,7\n1,8,400\n",
+        "j,1,-1\ni,,\n-1,100,7\n1,8,400\n",
     ],
 )
 def test_a_grid_of_constants_with_whole_numbers_as_labels(fit, text):
@@ -124,6 +125,21 @@ def test_bins_above_a_table_of_systematics(read_table):
 @pytest.mark.parametrize("text", ["E=1,100\nE=2,400\n", "E=1 100\nE=2 400\n", "E = 1,100\nE = 2,400\n"])
 def test_a_label_with_an_equals_sign(read_table, text):
     assert read_table(text).values.tolist() == [100, 400]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("bin,value,error\n2,400,30\n1,100,20\n", {}),
+        ("bin,K,dK\n0,5,1\n1,100,20\n2,400,30\n", {"value": "K", "error": "dK"}),
+        ("2 400 30\n1 100 20\n", {"value": 2, "error": 3}),
+        ("", {"from": {"bin": [2, 1], "K": [400, 100], "dK": [30, 20]}, "value": "K", "error": "dK"}),
+    ],
+)
+def test_a_first_column_of_bins_is_not_overruled_by_their_order(fit, text, keys):
+    constants = {"n": {"from": "t.csv", **keys}}
+    result = fit(text, indices={"k": [1, 2]}, constants=constants, yields={"observed": ["n[1]", "n[2]"]})
+    assert (numbers(result), result.warnings) == (pytest.approx([100, 400, 20, 30]), ())
 
 
 def test_names_may_be_whole_numbers(read):

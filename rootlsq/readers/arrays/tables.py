@@ -1,6 +1,7 @@
 """A vector or a matrix from a table that has one line for each entry."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, TypeAlias
@@ -44,6 +45,9 @@ class Table(Protocol):
 def read_table(table: Table, request: Request, columns: Mapping[str, str] | None = None) -> Raw:
     """Read the columns that the keys `name`, `row`, `column`, `value` and `error` point at, or else `columns`."""
     columns = columns or _chosen_columns(table, request)
+    named = request.has_any("names", "row_names", "column_names")
+    if not named and set(columns) == {"value"} and (codes := _column_of_codes(table, request, columns["value"])):
+        columns = {"name": codes, **columns}
     value = columns["value"]
     raw = table.numbers(value, request.holds_errors)
     labels = {key: table.labels(columns[key]) for key in _LABEL_KEYS if key in columns}
@@ -58,7 +62,6 @@ def read_table(table: Table, request: Request, columns: Mapping[str, str] | None
         return as_matrix(raw, labels["row"], labels["column"])
     if "name" in labels:
         return replace(raw, labels=(labels["name"],))
-    named = request.has_any("names", "row_names", "column_names")
     if raw.values.size > 1 and not named and (texts := label_columns(table)):
         if set(table.labels(texts[0])) <= request.known_labels() or isinstance(request.get("value"), int):
             return replace(raw, labels=(table.labels(texts[0]),)).remark(f"name from '{texts[0]}'")
@@ -110,6 +113,17 @@ def as_matrix(raw: Raw, rows: Labels, columns: Labels) -> Raw:
 def label_columns(table: Table) -> list[str]:
     """A column of notes has gaps."""
     return [name for name in table.text_columns() if isinstance(cells := table.whole(name), tuple) and all(cells)]
+
+
+def _column_of_codes(table: Table, request: Request, value: str) -> str | None:
+    """The first column, if its numbers are labels of the analysis, as those of bins are."""
+    first = table.names[0]
+    if not first or first in (value, *(_heading(table, key) for key in request.columns("error"))):
+        return None
+    if any(label.lstrip("+-").isdigit() for label in request.known_labels()):
+        with suppress(InputError):  # it holds other numbers
+            return first if request.are_codes(table.labels(first)) else None
+    return None
 
 
 def _heading(table: Table, key: str | int) -> str:

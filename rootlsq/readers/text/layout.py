@@ -40,6 +40,8 @@ def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     top: Line | None
     if _has_codes_on_top(body, request):
         top, header = body[0], body[0].cells
+        if len(body[1].cells) == 1 and body[1].is_text(0) and body[1].cells[0].casefold() not in known:
+            del body[1]  # pandas prints the name of the index there
     else:
         top, header = _header(sheet, sheet.lines[:start], body, known, request)
         if top and top.number + 1 < body[0].number and _is_foreign(top, body, known, request):
@@ -53,7 +55,7 @@ def find_layout(sheets: Sequence[Sheet], request: Request) -> Layout:
     others = [line for line in sheet.lines if line.number not in kept and line.cells != header]
     is_apart = top is not None and any(top.number < line.number < body[0].number for line in others)
     layout = Layout(header, body, others, sheet.delimiter, is_apart or (top is not None and top.cells != header))
-    if len(header) < 2 and len(sheets) > 1:
+    if len(header) < 2 and len(sheets) > 1 and request.columns("value") in ([], [1]):
         _refuse_two_readings(layout)
     return layout
 

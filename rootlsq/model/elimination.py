@@ -18,6 +18,9 @@ from rootlsq.model.rounds import STABLE, Core, Round
 
 # Another round costs more than it saves LAPACK with this few rows, this share of entries, or after so many.
 FEW_ROWS, FULL, MOST_ROUNDS = 200, 0.15, 200
+# How many times its size a constraint may add to an unknown, as to one that has only a rough measurement of its own.
+# At worst that costs as many digits, and waiting instead can fill the matrix.
+BOLD, CAREFUL = 1e8, 1e2
 SHORT = 32  # entries of a border whose square may be added to P without filling it
 COLUMNS_AT_ONCE = 2048
 MOST_DIRECTIONS = 32  # random combinations of more than these still show every row that takes part
@@ -35,19 +38,26 @@ class Elimination:
             change = identity(len(signs)) + self._added
             matrix = cross(change, matrix @ change)
 
+        if self._eliminate(matrix, signs, BOLD) > CAREFUL and self.lacking.any():  # perhaps only by lost digits
+            self._eliminate(matrix, signs, CAREFUL)
+
+    def _eliminate(self, matrix: Sparse, signs: Floats, most: float) -> float:
+        """Gives the largest size that a row of P has reached."""
         self.dependent: Mask = np.zeros(len(signs), bool)
         self._rounds: list[Round] = []
-        left, reference = np.arange(len(signs)), abs(matrix.diagonal())
+        left, reference, largest = np.arange(len(signs)), abs(matrix.diagonal()), 0.0
         while len(left) > FEW_ROWS and matrix.nnz < FULL * len(left) ** 2 and len(self._rounds) < MOST_ROUNDS:
-            if (outcome := Round.of(matrix, signs[left], reference)) is None:
+            if (outcome := Round.of(matrix, signs[left], reference, most)) is None:
                 break
             step, matrix, reference = outcome
             self._rounds.append(step)
             self.dependent[left[step.dependent]], left = True, left[step.rest]
+            largest = reference[signs[left] > 0].max(initial=largest)
         self._core = Core(matrix.toarray(), signs[left], reference)
         self.dependent[left] = self._core.dependent
         self.lacking: Mask = self.dependent & (signs > 0) & (self.scales > 0)  # of P, and not left out
         self._signs = np.concatenate([*(step.signs for step in self._rounds), self._core.signs])
+        return largest
 
     def whiten(self, right: Any) -> Any:
         """L^-1 right, for columns that are dense or sparse. It has as many rows, in another order."""

@@ -13,7 +13,7 @@ from rootlsq.arrays import Floats, Ints, Mask, Sparse
 from rootlsq.model.linalg import REPEATED, SINGULAR, Cholesky
 from rootlsq.model.operators import column_squares, cross, rows_of, scaled, spread, used_columns
 
-# A pivot below this share of its links across the border would magnify rounding. It waits until it has grown.
+# A pivot of P below this share of its links across the border would magnify rounding. It waits until it has grown.
 STABLE = 0.01
 _HASH = 2**40  # the range of the number that tells rows with different links apart
 
@@ -28,15 +28,18 @@ class Round:
     dependent: Ints
 
     @classmethod
-    def of(cls, matrix: Sparse, signs: Floats, reference: Floats) -> "tuple[Round, Sparse, Floats] | None":
-        """The round, and the matrix and reference that it leaves. None if no row has a pivot."""
+    def of(cls, matrix: Sparse, signs: Floats, reference: Floats, most: float) -> "tuple[Round, Sparse, Floats] | None":
+        """The round, and the matrix and reference that it leaves. None if no row has a pivot.
+
+        A row of Q waits if it would add more than `most` to P.
+        """
         rows, pivots = rows_of(matrix), signs * matrix.diagonal()
         across = np.zeros(len(signs))
         if signs.min() < 0:
             across += np.bincount(rows, matrix.data**2 * (signs[rows] != signs[matrix.indices]), len(signs))
         floor = reference * np.where(signs > 0, SINGULAR, REPEATED)
         dependent = np.flatnonzero((pivots <= floor) & (across <= SINGULAR * floor))
-        least = np.maximum(floor, STABLE * np.sqrt(across))
+        least = np.maximum(floor, np.where(signs > 0, STABLE * np.sqrt(across), across / most))
         chosen, groups = _unlinked(matrix, signs, pivots > least)
         if not len(chosen) + len(dependent):
             return None

@@ -14,6 +14,9 @@ from rootlsq.fitter.minimum import minimise
 from rootlsq.model import elimination, model, sparse_weights, weights
 from rootlsq.model.elimination import Elimination
 from rootlsq.model.linalg import Cholesky
+from rootlsq.studies.intervals.landscape import Landscape
+from rootlsq.studies.intervals.profile import Profile
+from rootlsq.studies.solutions.search import search
 
 
 def as_if_large(patch, seed=0):
@@ -73,6 +76,8 @@ def random_sections(seed):
     if sometimes():
         correlations.append({"correlation": {f"t{i}": {f"t{i + 1}": 0.3} for i in range(11)}})
     if sometimes():
+        measurements["rough"] = {"value": 1.0, "error": 100, "expected": p[4]}
+    if sometimes():
         parameters["p5"] = {"start": 0.9 * truth[5] * units[5], "max": 0.98 * truth[5] * units[5]}
     systematics = [{"relative": {"all": 0.02, "some": dict.fromkeys(labels[:3], 0.01)}}] if sometimes() else []
     if sometimes():
@@ -128,14 +133,15 @@ def test_the_sparse_way_gives_the_dense_result(seed, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(("seed", "name"), [(0, "p0"), (5, "ratio")])
-def test_the_sparse_way_gives_the_dense_scan(seed, name, monkeypatch):
-    def scanned():
-        scan = rootlsq.scan(rootlsq.Analysis(**random_sections(seed)), name, points=5, starts=0)
-        return np.concatenate([scan.delta_chi2, np.ravel(scan.intervals)])
+def test_the_sparse_way_gives_the_dense_profile(seed, name, monkeypatch):
+    def deltas():
+        minimum = minimise(problem_of(rootlsq.Analysis(**random_sections(seed))).model)
+        profile = Profile(Landscape.of(search(minimum, 0), "likelihood"), [name])
+        return profile.on_all_branches(profile.best[:, None] + profile.errors[:, None] * [-2, 1, 3])[0]
 
-    dense = scanned()
+    dense = deltas()
     as_if_large(monkeypatch)
-    assert_allclose(scanned(), dense, rtol=1e-4, atol=1e-5)
+    assert_allclose(deltas(), dense, rtol=1e-5, equal_nan=False)
 
 
 def test_the_sparse_way_gives_the_dense_toys(monkeypatch):
@@ -175,6 +181,25 @@ def test_a_large_singular_matrix_has_its_dependent_rows_marked():
     factor = Cholesky((columns.T @ columns)[..., None])
     assert list(np.flatnonzero(factor.dependent)) == [20, 140]
     assert_allclose(factor.lower[..., 0] @ factor.lower[..., 0].T, columns.T @ columns, atol=1e-9)
+
+
+@pytest.mark.parametrize("feed", [0.01, 0.25, 0.5])
+def test_the_corrected_yields_of_many_modes_need_no_inverse(feed, monkeypatch):
+    """The crossfeed is slight, then strong, and at last two modes cannot be told apart."""
+    as_if_large(monkeypatch)
+    random, size = np.random.default_rng(0), 30
+    efficiency = 0.5 * np.eye(size) + feed * np.eye(size)[np.arange(size) ^ 1] + 0.01 * np.eye(size, k=5) * (feed < 0.5)
+    efficiency, errors = efficiency[random.permutation(size)], random.uniform(1, 30, size)
+    observed = random.normal(efficiency.sum(axis=1) * 1000, errors)
+    yields = {"observed": {f"n{i}": n for i, n in enumerate(observed)}, "error": errors, "efficiency": efficiency}
+    sections = {"parameters": {"N": 900.0}, "modes": {f"m{i}": "N" for i in range(size)}, "yields": yields}
+    result = fit(sections | {"systematics": [{"absolute": {"shift": 3.0}}]}).corrected_yields
+    if feed == 0.5:
+        assert result is None
+        return
+    inverse = np.linalg.inv(efficiency)
+    assert_allclose(list(result.values.values()), inverse @ observed, rtol=1e-7)
+    assert_allclose(list(result.errors.values()), np.diag(inverse @ (np.diag(errors**2) + 9) @ inverse.T) ** 0.5, 1e-6)
 
 
 def chain(size):

@@ -18,10 +18,12 @@ from rootlsq.model.model import Model
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
 SHRINKING = 0.7  # the ratio of successive full steps below which they plainly converge
 FADED = 1e-6  # an unknown that loses this much of its precision in one step has left the data behind
+STEEPER = 1e3  # a constraint whose error grows by this much in one step has met a branch point
 SHARP = 1e-8  # a smaller relative error is that of a branch point, as of sqrt(p) at 0, and no loss to leave
 SWINGING = -0.3  # the ratio of successive steps below which renewing V drives them to and fro
 LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
 MOST_WAITS = 12  # then a magnitude at 0 is taken to belong there
+BLIND = 1e6  # damping at which the linear problem has failed at so many lengths that its slopes must be rounding
 
 
 @dataclass
@@ -58,8 +60,10 @@ class Damping:
     growth: Floats  # of the damping, at the next failure
     scale: Floats  # of the damping, for each unknown
     curved: Mask  # whether the model has second derivatives
+    was_blind: Mask  # whether the damping has once begun anew with them
     previous: Floats  # where the last step started
     precision: Floats  # of the unknowns there
+    constraint_errors: Floats  # there
     last_step: Floats  # the full step there, if it was taken undamped
     relaxation: Floats
     multipliers: Floats  # of the last step
@@ -75,8 +79,10 @@ class Damping:
             growth=2 * ones,
             scale=zeros,
             curved=ones < 0,
+            was_blind=ones < 0,
             previous=x.copy(),
             precision=zeros,
+            constraint_errors=np.full((len(model.conditions), len(ones)), np.inf),
             last_step=zeros,
             relaxation=ones,
             multipliers=np.zeros((len(model.conditions), len(ones))),
@@ -97,7 +103,10 @@ class Damping:
         excused = resting | here.frozen | (resting.any(axis=0) & (self.waits >= MOST_WAITS))
         faded = (here.system.precision < FADED * self.precision) & ~excused
         ran_off = (here.graininess > 1) & (here.x != self.previous).any(axis=0)
-        return np.asarray(~here.sound | ran_off | faded.any(axis=0))
+        # At a branch point, as of sqrt(p) = 1 at 0, a constraint is so steep that any violation seems small.
+        steeper = here.linear.constraint_errors / self.constraint_errors
+        hidden = (steeper > STEEPER) & (abs(here.linear.violations) * steeper > LOOSEST)
+        return np.asarray(~here.sound | ran_off | faded.any(axis=0) | hidden.any(axis=0))
 
     def advance(self, here: Linearisation) -> Floats:
         """The next values of the unknowns. After a failed step they are the old ones, with more damping."""
@@ -112,7 +121,7 @@ class Damping:
         good = (gain > ACCEPTED) & ~lost
         self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
         self._learn(here, lost, good, gain, merit.measurable)
-        self._choose_model(merit, merit.measurable & ~lost)
+        self._choose_model(merit, ~lost)
         return np.where(good, trial, self.previous)
 
     def _learn(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
@@ -129,13 +138,18 @@ class Damping:
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
         ample = (here.model.sizes(here.x) * SHARP) ** -2
+        self.constraint_errors = np.where(lost, self.constraint_errors, here.linear.constraint_errors)
         self.previous = np.where(lost, self.previous, here.x)
         self.precision = np.where(lost, self.precision, np.minimum(here.linear.precision, ample))
 
-    def _choose_model(self, merit: Merit, judged: Mask) -> None:
+    def _choose_model(self, merit: Merit, sound: Mask) -> None:
         """Take second derivatives if they explain what the linear problem missed; drop them if they fail and do not."""
         matter, explain = merit.second_order()
-        taken_up = judged & (abs(merit.gain - 1) > 1 - TRUSTED) & matter & explain & ~self.curved
+        judged = sound & merit.measurable
+        taken_up = judged & (abs(merit.gain - 1) > 1 - TRUSTED) & matter & explain
+        blind = sound & (self.damping > BLIND) & ~self.curved & ~self.was_blind
+        self.was_blind, self.damping = self.was_blind | blind, np.where(blind, 1, self.damping)
+        taken_up = (taken_up | blind) & ~self.curved
         self.curved = taken_up | (self.curved & ~(judged & ~explain & (merit.gain < 1 - TRUSTED)))
         self.growth = np.where(taken_up, 2, self.growth)
 

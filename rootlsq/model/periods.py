@@ -1,6 +1,7 @@
 """Periodic parameters: values a period apart must be one point for every prediction and constraint."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from rootlsq.arrays import Floats, Mask
 from rootlsq.errors import InputError
 from rootlsq.formula.blackbox import BlackBox
-from rootlsq.formula.graph import Node, Term
+from rootlsq.formula.graph import Node, Term, Variable, total
 from rootlsq.model.model import Model
 
 # Of a formula's swing over one period. It lets a period be written with five digits, as 6.2832.
 MISMATCH = 1e-4
 TURNS = (math.tau, 360.0)
 MOST_TRIED = 100  # parameters
+_ADDING = (total, np.add, np.subtract, np.negative)
 _ANGULAR = (np.sin, np.cos, np.tan)
 
 
@@ -35,6 +37,37 @@ def periods_of(model: Model, noticed: bool) -> Floats:
     for row in [row for row in model.unknowns_in(turning) if row < len(model.free) and not periods[row]][:MOST_TRIED]:
         periods[row] = next((turn for turn in TURNS if not _changes(model, model.variables[row], turn)[1].any()), 0.0)
     return periods
+
+
+def period_of_formula(model: Model, node: Node) -> float:
+    """That of a phase, such as atan2(y, x) in degrees or the difference of two periodic parameters; else 0."""
+    graph, periods = model.graph, dict[Node, float]()  # of the nodes that are phases
+    for part in graph.needed([node]):
+        operation, operands = graph.nodes[part]
+        factors = [graph.value(operand) for operand in operands]
+        phases = [
+            periods.get(operand, 0.0) for operand, factor in zip(operands, factors, strict=True) if factor is None
+        ]
+        if operation is np.arctan2:
+            periods[part] = math.tau
+        elif isinstance(operation, Variable) and 0 <= operation.index < model.unknowns:
+            periods[part] = float(model.periods[operation.index])
+        elif operation in _ADDING and phases and math.isclose(min(phases), max(phases)):
+            periods[part] = phases[0]
+        elif operation is np.multiply and len(phases) == 1:
+            periods[part] = phases[0] * abs(factors[0] or factors[1] or 0.0)
+        elif operation is np.divide and factors[1] and phases:
+            periods[part] = phases[0] / abs(factors[1])
+    return periods.get(node, 0.0)
+
+
+def centred(model: Model, names: Iterable[str], x: Floats) -> Model:
+    """The model in which those of these definitions that are phases have their seam opposite to their value at x."""
+    turned = {}
+    for name in set(names).intersection(model.definitions):
+        if period := period_of_formula(model, node := model.definitions[name]):
+            turned[name] = _nearest(model, node, float(model.function([node])(x)[0, 0]), period)
+    return model.varied(definitions={**model.definitions, **turned}) if turned else model
 
 
 def turned_towards(x: Floats, centre: Floats, periods: Floats) -> Floats:

@@ -85,3 +85,9 @@ def test_a_signal_that_vanishes_leaves_its_shape_undetermined():
     bins = [(f"s*exp(-(m - {x})^2)", -1, 1) for x in (-1, 0, 1)]
     with pytest.raises(rootlsq.InputError, match="cannot determine 'm'"):
         rootlsq.fit(analysis({"s": POSITIVE, "m": {"start": 0.2, "min": -1, "max": 1}}, *bins))
+
+
+@pytest.mark.parametrize("root", [0.1, 0.01])
+def test_a_constraint_is_not_lost_at_its_branch_point(root):
+    result = rootlsq.fit(analysis({"p": {"start": 3, "min": 0}}, ("p", -5, 1), constraints={"c": f"sqrt(p) = {root}"}))
+    assert result.values["p"] == pytest.approx(root**2, rel=1e-3)

@@ -174,3 +174,68 @@ def test_feldman_cousins_resumes(tmp_path, monkeypatch):
 def test_absurd_points_are_refused(call):
     with pytest.raises(rootlsq.InputError, match="points must be a whole number from 3 to 100,000"):
         call(counted(3), "s", points=10**12)
+
+
+@pytest.mark.parametrize("error", [0.05, 0.1, 0.12])
+def test_the_pole_of_a_quotient_is_no_limit(error):
+    """The profile of x/y is (x - r y)^2 over its variance."""
+    analysis = gaussians({"x": 1, "y": 1}, ("x", 0.1, 0.1), ("y", 1, error), definitions={"r": "x/y"})
+    r = np.linspace(0, 3, 30_001)
+    sums = np.cumsum(np.exp(-((0.1 - r) ** 2) / (0.01 + (r * error) ** 2) / 2))
+    assert rootlsq.bayes_limit(analysis, "r", starts=0).upper == pytest.approx(
+        np.interp(0.9, sums / sums[-1], r), rel=2e-3
+    )
+    assert rootlsq.significance(analysis, {"r": -0.1}, starts=0).delta_chi2 == pytest.approx(4 / (1 + error**2))
+
+
+def test_a_quotient_ends_where_its_numerator_does():
+    analysis = gaussians(
+        {"x": {"start": 1, "min": 0}, "y": 1}, ("x", 0.1, 0.1), ("y", 1, 0.1), definitions={"r": "x/y"}
+    )
+    curve = rootlsq.scan(analysis, "r", cl=0.9)
+    assert (curve.lower, curve.at_bounds, curve.warnings) == (0, (True, False), ())
+
+
+@pytest.mark.parametrize(
+    ("parameter", "formula", "value", "root"),
+    [
+        ({"start": 1, "min": 0}, "sqrt(p)", -0.6, math.sqrt),
+        ({"start": 0, "max": 1}, "acos(p)", 1.6, lambda d: math.acos(1 - d)),
+    ],
+)
+def test_a_root_of_a_parameter_that_ends_on_its_bound(parameter, formula, value, root):
+    analysis = gaussians({"p": parameter}, ("p", value, 1), definitions={"m": formula})
+    curve = rootlsq.scan(analysis, "m")
+    assert (curve.lower, curve.upper) == pytest.approx((0, root(math.sqrt(1.36) - 0.6)), abs=1e-6)
+    assert not curve.warnings
+    by_toys, plain = (rootlsq.feldman_cousins(analysis, name, cl=0.9, toys=1000, points=12) for name in "mp")
+    assert by_toys.upper == pytest.approx(root(plain.upper - plain.lower), abs=0.03)
+
+
+def test_a_minimum_without_first_derivatives_can_be_scanned():
+    analysis = gaussians({"s": 1}, ("s^2", -0.6, 1), definitions={"square": "s^2"})
+    end = math.sqrt(1.36) - 0.6
+    assert rootlsq.scan(analysis, "s").intervals[0] == pytest.approx((-math.sqrt(end), math.sqrt(end)))
+    assert rootlsq.scan(analysis, "square").intervals[0] == pytest.approx((0, end))
+    phase = gaussians({"r": 0.06, "d": 0.3}, ("r*cos(d)", 0.068, 0.01), ("r", 0.0586, 0.001))
+    assert rootlsq.fit(phase, profile_errors=True).parameters["d"].plus == pytest.approx(0.3878, abs=1e-4)
+
+
+def test_a_cone_can_be_scanned_from_its_tip():
+    analysis = gaussians({"x": 0, "y": 0}, ("x", 0, 1), ("y", 0, 1), definitions={"r": "sqrt(x^2 + y^2)"})
+    assert rootlsq.scan(analysis, "r").intervals[0] == pytest.approx((0, 1))
+
+
+def test_a_squared_signal_has_one_tail_in_toys():
+    analysis = rootlsq.Analysis(parameters={"s": 2}, modes={"a": "s^2 + 4"}, yields={"observed": [9]})
+    assert rootlsq.significance(analysis, "s", toys=500).tails == 1
+
+
+def test_a_wide_prior_changes_no_limit_unless_there_is_a_plateau():
+    analysis = counted(9, 4)
+    assert rootlsq.bayes_limit(analysis, "B", span=(0, 1)).upper == pytest.approx(
+        rootlsq.bayes_limit(analysis, "B").upper, rel=1e-3
+    )
+    limits = [rootlsq.bayes_limit(counted(3, 2, efficiency_error=[0.25]), "s", span=(0, high)) for high in (1e4, 1e6)]
+    assert limits[1].upper == pytest.approx(0.9e6, rel=0.01)
+    assert all("does not fall off" in limit.warnings[0] for limit in limits)

@@ -188,3 +188,18 @@ def test_a_measurement_of_a_phase_is_taken_modulo_its_period():
 def test_a_period_that_does_not_hold_is_refused():
     with pytest.raises(rootlsq.InputError, match=r"m0\.expected changes when 'd' grows by 6\.28"):
         gaussians({"d": {"start": 1, "period": "2*pi"}}, ("cos(d*pi/180)", 0.5, 0.1))
+
+
+def test_a_definition_that_is_a_phase_is_scanned_across_its_seam():
+    analysis = gaussians(
+        {"x": -1, "y": 0}, ("x", -1, 0.2), ("y", 0.05, 0.2), definitions={"phi": "atan2(y, x) * 180/pi"}
+    )
+    curve, half = rootlsq.scan(analysis, "phi"), math.degrees(math.asin(0.2 / math.hypot(1, 0.05)))
+    assert np.array(curve.intervals) == pytest.approx(math.degrees(math.atan2(0.05, -1)) + np.array([[-half, half]]))
+    assert not curve.warnings
+
+
+def test_a_range_of_one_period_leaves_an_interval_whole():
+    curve, half = rootlsq.scan(circle(3.2, 3), "phi", span=(-3.14, 3.14)), 2 * math.asin(0.1)
+    assert np.array(curve.intervals) + math.tau == pytest.approx(np.array([[3.2 - half, 3.2 + half]]))
+    assert (curve.best, curve.warnings) == (pytest.approx(3.2 - math.tau), ())

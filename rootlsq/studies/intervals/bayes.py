@@ -1,6 +1,7 @@
 """Bayesian upper limits: the profile likelihood, integrated with a flat prior."""
 
 import math
+from itertools import count
 
 import numpy as np
 
@@ -28,10 +29,10 @@ def upper_limit(landscape: Landscape, name: str, cl: float, points: int, span: I
     line.settle()
     line.seek_limit(-1)
     low, high = _support(line, span)
-    values = np.linspace(low, high, points) if span or line.period else _core(line, low, high, level, points)
+    values = line.axis(level, points, (low, high)) if line.period else _core(line, low, high, level, points)
     line.along(values)
-    if not (span or line.period):
-        values = _with_tail(line, values, high, 1 - cl)
+    has_tail = values[-1] < high and not line.period
+    values = _with_tail(line, values, high, 1 - cl) if has_tail else values
     for _ in range(HALVINGS):
         steep = abs(np.diff(_likelihood(line, values))) > STEEP
         values = np.union1d(values, (values[1:] + values[:-1])[steep] / 2)
@@ -41,12 +42,13 @@ def upper_limit(landscape: Landscape, name: str, cl: float, points: int, span: I
     upper = float(np.interp(cl * sums[-1], sums, fine))
     fields, _ = scans.describe(line, cl, values, deltas, [(low, upper)], np.isnan(deltas))
     warnings = line.profile.remarks() + scans.failures(np.isnan(deltas))
-    is_cut = values[-1] < (line.bounds[1] if span else high) and not line.period
-    if is_cut and _tail_weights(values, likelihood)[-1] > NOTABLE * (1 - cl):
+    # A bound within the peak is part of the question. Any other end should not matter.
+    is_cut = has_tail or (high < line.bounds[1] and not line.period)
+    if is_cut and _tail_weights(values, likelihood, high)[-1] > NOTABLE * (1 - cl):
         warnings.append(
             f"the likelihood does not fall off: at {name} = {values[-1]:.4g}, where the integral ends, it is still "
-            f"{likelihood[np.isfinite(likelihood)][-1]:.2g} of its peak. The limit depends on that end; state it with "
-            "--range or a bound"
+            f"{likelihood[np.isfinite(likelihood)][-1]:.2g} of its peak. The limit depends on that end; "
+            "choose it with --range or a bound, and quote it"
         )
     fields |= {"lower": low, "upper": upper, "at_bounds": (True, False)}
     return BayesLimit(**fields, warnings=tuple(warnings), likelihood=likelihood / sums[-1])
@@ -75,24 +77,26 @@ def _core(line: Line, low: float, high: float, level: float, points: int) -> Flo
         values = np.union1d(values, dips[dips > values[-1]])
     else:
         values = line.axis(level, points, None)
-    values = values[(values > low) & (values <= high)]
+    if values[-1] > high or values[0] < low:  # the range cuts the peak
+        first = values[0] if low < values[0] < high else low
+        values = np.union1d(values[(values > low) & (values < high)], np.linspace(first, min(values[-1], high), points))
+    values = values[values > low]
     return np.union1d(np.linspace(low, values[0], 2 + int(min((values[0] - low) / error, points / 4))), values)
 
 
 def _with_tail(line: Line, values: Floats, high: float, share: float) -> Floats:
-    """An error on the efficiency leaves a plateau. If that matters, the end is where it matters least."""
-    core = len(values)
-    for _ in range(MOST_BATCHES):
-        least = _tail_weights(values, _likelihood(line, values))[core - 1 :].min()
-        if values[-1] >= high or least < NEGLIGIBLE * share:
+    """An error on the efficiency leaves a plateau. If that matters and has no end, it is cut where it matters least."""
+    core, low = len(values), values[0]
+    for batch in count():
+        weights = _tail_weights(values, _likelihood(line, values), high)[core - 1 :]
+        if values[-1] >= high and weights.min() > NEGLIGIBLE * share:
+            return values
+        if weights.min() <= NEGLIGIBLE * share or (batch >= MOST_BATCHES and math.isinf(high)):
             break
-        further = values[0] + (values[-1] - values[0]) * TAIL
-        if np.isnan(line.at(np.minimum(further, high))).any() and line.seek_limit(1):
-            high = line.bounds[1]
+        further = np.minimum(low + (values[-1] - low) * TAIL ** max(batch - MOST_BATCHES + 1, 1), high)
+        if np.isnan(line.at(further)).any() and line.seek_limit(1):
+            high = min(high, line.bounds[1])
         values = np.union1d(values, np.minimum(further, high))
-    weights = _tail_weights(values, _likelihood(line, values))[core - 1 :]
-    if values[-1] >= high and weights.min() > NEGLIGIBLE * share:
-        return values
     return values[: core + int(np.argmin(np.maximum(weights, NEGLIGIBLE * share)))]
 
 
@@ -104,12 +108,12 @@ def _likelihood(line: Line, values: Floats) -> Floats:
     return np.asarray(np.exp((np.nanmin(deltas) - deltas) / 2))
 
 
-def _tail_weights(values: Floats, likelihood: Floats) -> Floats:
+def _tail_weights(values: Floats, likelihood: Floats, high: float) -> Floats:
     """A rough measure of what lies beyond each value. Where a fit has failed, the last known height stands in."""
     known = np.isfinite(likelihood)
     heights = np.interp(values, values[known], likelihood[known])
     sums = np.append(0, np.cumsum(np.diff(values) * (heights[1:] + heights[:-1]) / 2))
-    return np.asarray(heights * (values - values[0]) / np.maximum(sums, 1e-300))
+    return np.asarray(heights * ((values if math.isinf(high) else high) - values[0]) / np.maximum(sums, 1e-300))
 
 
 def _integral(values: Floats, likelihood: Floats) -> tuple[Floats, Floats]:
@@ -118,4 +122,5 @@ def _integral(values: Floats, likelihood: Floats) -> tuple[Floats, Floats]:
 
     values, likelihood = values[np.isfinite(likelihood)], likelihood[np.isfinite(likelihood)]
     fine = np.interp(np.arange(FINE * (len(values) - 1) + 1) / FINE, np.arange(len(values)), values)
-    return fine, PchipInterpolator(values, likelihood).antiderivative()(fine)
+    with np.errstate(all="ignore"):  # its slopes overflow in a tail that has underflowed
+        return fine, PchipInterpolator(values, likelihood).antiderivative()(fine)

@@ -46,7 +46,7 @@ def scan2d(
         displays=(profile.model.displays[names[0]], profile.model.displays[names[1]]),
         variant="",
         statistic=landscape.statistic.name,
-        best=(float(profile.best[0]), float(profile.best[1])),
+        best=(lines[0].turned(float(profile.best[0])), lines[1].turned(float(profile.best[1]))),
         cls=cls,
         levels=levels,
         warnings=tuple(warnings),

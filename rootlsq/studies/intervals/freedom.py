@@ -39,3 +39,13 @@ def held_at_a_tip(profile: Profile, x: Floats, row: int) -> int:
     slopes = root @ profile.quantities.expand(points)[row, :-1]
     sizes = np.linalg.svd(np.nan_to_num(slopes / np.linalg.norm(slopes, axis=0)), compute_uv=False)
     return max(int((sizes > 5 * TIP * sizes[0]).sum()) - 1, 0)
+
+
+def enters_squared(profile: Profile, x: Floats, targets: Floats) -> bool:
+    """Whether the held parameters have no effect to first order there, so that predictions move one way only."""
+    pinned, model = profile.pinned, profile.pinned.model
+    slopes = [
+        abs(function.jacobian(pinned.placed(x, targets))).sum(axis=0)
+        for function in (model.expected, model.constraints)
+    ]
+    return bool(pinned.frozen.any() and not (slopes[0] + slopes[1])[pinned.frozen].any())

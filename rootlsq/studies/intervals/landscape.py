@@ -1,7 +1,7 @@
 """The test statistic of the measured data, and its minima: one for each branch that the search has found."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from rootlsq.fitter.health import expects_nothing
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.likelihood import Statistic, chi2_of, likelihood_of
+from rootlsq.model.periods import centred
 from rootlsq.studies.solutions.minima import EQUAL, Minima
 from rootlsq.studies.solutions.starts import around
 
@@ -35,6 +36,7 @@ class Landscape:
         statistic = (
             chi2_of(fit.model, renew) if statistic_name == "chi2" else likelihood_of(fit.model, fit.x, fit.sides)
         )
+        statistic = replace(statistic, model=centred(statistic.model, names, statistic.widened(fit.x)))
         model, held = statistic.model, fit.x if statistic.holds_v else None
         x = statistic.widened(minima.branches(names)[:, :MOST_BRANCHES])
         found = solve(model, model.measured[:, None], x, guess=x, held=held, tolerance=1e-5, with_errors=False)

@@ -21,6 +21,8 @@ Walk: TypeAlias = Generator[float, float, float]
 MOST_STEPS = 60
 LEVELLED = 0.01  # a rise of the delta below which a curve has levelled off
 PRECISION = 1e-7  # of a crossing, in the root of the delta
+SEAM = 1 - 1e-9
+WHOLE_TURN = 0.01  # a range this near a period is one
 BETWEEN = 20  # a gap between dips gets a pair of points for so many; an even number misses a singular middle
 
 
@@ -29,19 +31,25 @@ class Line:
         self.profile, self.name, self.period = profile, profile.names[0], profile.period()
         self._known: dict[float, tuple[float, Floats]] = {}  # the statistic itself, and x
         self._curve = math.inf, -math.inf  # the range in which all branches have been compared
+        self._centre: float | None = None  # of the range that the user has chosen for a phase
         parameter = profile.model.parameters.get(self.name)
         self._limits = [parameter.min, parameter.max] if parameter else [-math.inf, math.inf]
-        self._reachable, self._sought = self._limits.copy(), [bool(parameter)] * 2
+        self._reachable, self._sought = self._limits.copy(), [bool(parameter or self.period)] * 2
 
     @property
     def best(self) -> float:
-        return float(self.profile.best[0])
+        return self.turned(float(self.profile.best[0]))
+
+    def turned(self, value: float) -> float:
+        centre = float(self.profile.best[0]) if self._centre is None else self._centre
+        return value - self.period * round((value - centre) / self.period) if self.period else value
 
     @property
     def bounds(self) -> Interval:
-        """A definition's are known once a fit beyond them has failed. A period is taken around the best value."""
+        """A definition's are known once a fit beyond them has failed. A period lies around the range or best value."""
         if self.period:
-            return self.best - self.period / 2, self.best + self.period / 2
+            centre = self.best if self._centre is None else self._centre
+            return centre - self.period / 2, centre + self.period / 2
         return self._limits[0], self._limits[1]
 
     def seek_limit(self, direction: int) -> bool:
@@ -55,6 +63,9 @@ class Line:
 
     def reachable(self, values: Floats) -> Floats:
         """Where the fits for these values are made: at a definition's limit, a hair inside."""
+        if self.period:  # in the turn of the branches, and off the seam of a definition
+            best, half = self.profile.best[0], self.period / 2
+            return np.asarray(best + np.clip((values - best + half) % self.period - half, -SEAM * half, SEAM * half))
         values = np.where(values == self._limits[0], self._reachable[0], values)
         return np.where(values == self._limits[1], self._reachable[1], values)
 
@@ -92,7 +103,7 @@ class Line:
                 try:
                     asked[index] = walks[index].send(delta)  # type: ignore[arg-type]
                 except StopIteration as stop:
-                    ends[index] = stop.value
+                    ends[index] = float(stop.value)
                     del asked[index]
             asked = dict(zip(asked, self.at(np.array(list(asked.values()), float)).tolist(), strict=True))
         return ends
@@ -144,14 +155,14 @@ class Line:
         dips: list[tuple[float, float]] = []
         for branch in self.profile.branches:
             value, error = float(branch.values[0]), float(branch.errors[0]) or float(self.profile.errors[0])
-            if self.period:
-                value -= self.period * round((value - self.best) / self.period)
+            value = self.turned(value)
             if branch.chi2 < self.profile.chi2 + level and all(abs(value - v) > min(error, e) / 10 for v, e in dips):
                 dips.append((value, error))
         return dips
 
     def axis(self, level: float, points: int, span: Interval | None) -> Floats:
         """`points` even values over the span, or else for each dip out to `level`. One is moved onto each minimum."""
+        span = self._around(span) if span and self.period else span
         dips = self.dips(level)
         if span is None:
             ends = self.walk([self.reach(level, side, *dip) for dip in dips for side in (-1, 1)])
@@ -171,6 +182,15 @@ class Line:
             if values[0] < value < values[-1]:
                 values[1 + np.argmin(abs(values[1:-1] - value))] = value
         return values
+
+    def _around(self, span: Interval) -> Interval:
+        """Take the period around this range. Over several periods, each is shown as it comes."""
+        turns = (span[1] - span[0]) / self.period
+        if not 0 < turns < 1 + WHOLE_TURN:
+            self.period = 0.0
+            return span
+        self._centre = sum(span) / 2
+        return self.bounds if turns > 1 - WHOLE_TURN else span
 
     def descend(self, low: float, high: float) -> None:
         """Count from the lowest point between two values, if it is below the present minimum."""

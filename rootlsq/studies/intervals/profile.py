@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from rootlsq.arrays import Floats, Ints
+from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.fitter.health import FEW, effective_events
 from rootlsq.fitter.iteration import Solution, Status, solve
-from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.integrals import refined
+from rootlsq.model.periods import period_of_formula
+from rootlsq.studies.intervals.branch import Branch
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.pins import TOLERANCE, Pinned, lowest_of
 from rootlsq.studies.solutions.minima import EQUAL, SAME
@@ -23,45 +24,9 @@ PATIENCES, HOPELESS = (30, 120), 5
 FURTHER = 8  # times the distance, in sigma, of the nearest branch
 AT_ONCE = 1024  # points of a grid
 APART = 0.1  # sigma between the minima of the fit and of the likelihood that the user must hear of
+DEPENDENT = 1e-6  # radians between the directions of two quantities that are one
+MISSED = 1e-4  # of its error or its distance, by which a quantity may miss its pin
 CONCAVE = 0.05  # a point this far above the mean of its neighbours may sit in another valley than they do
-
-
-@dataclass(frozen=True)
-class Branch:
-    """A minimum of the statistic, and how the unknowns follow the pinned quantities there."""
-
-    x: Floats
-    chi2: float
-    values: Floats
-    errors: Floats
-    slopes: Floats
-
-    @classmethod
-    @np.errstate(all="ignore")
-    def of(cls, minimum: Minimum, chi2: float, names: list[str]) -> "Branch":
-        values, rows = minimum.propagate(names)
-        linear, errors = np.linalg.norm(rows, axis=1), _secant_errors(minimum, names)
-        # A square at 0 has no slope, and a root there an endless one. Neither says how far it can go.
-        plain = (linear > errors / 10) & (linear < 10 * errors)
-        units = np.nan_to_num(rows / linear[:, None]) * plain[:, None]
-        slopes = np.nan_to_num(minimum.root.T @ np.linalg.pinv(units) / linear) * plain
-        return cls(minimum.x, chi2, values, np.where(plain, linear, errors * (linear > 0)), slopes)
-
-    def towards(self, targets: Floats) -> Floats:
-        x = np.repeat(self.x, targets.shape[1], axis=1)
-        x[: len(self.slopes)] += self.slopes @ (targets - self.values[:, None])
-        return x
-
-
-def _secant_errors(minimum: Minimum, names: list[str]) -> Floats:
-    """How far each quantity moves with a step of one sigma along its gradient, on the side where that is more."""
-    model, (_, rows) = minimum.model, minimum.propagate(names)
-    steps = minimum.root.T @ np.nan_to_num(rows / np.linalg.norm(rows, axis=1, keepdims=True)).T
-    x = np.repeat(minimum.x, 2 * len(names) + 1, axis=1)
-    x[: model.unknowns, 1:] = np.clip(x[: model.unknowns, 1:] + np.hstack([steps, -steps]), *model.bounds)
-    values = model.function([model.quantity(name) for name in names])(x)
-    moves = abs(values[:, 1:] - values[:, :1]).reshape(len(names), 2, -1)
-    return np.asarray(np.fmax.reduce(np.einsum("isi->is", moves), axis=1))
 
 
 class Profile:
@@ -77,11 +42,14 @@ class Profile:
         self.errors = self.branches[0].errors
         if still := [name for name, error in zip(names, self.errors, strict=True) if not error > 0]:
             raise InputError(f"{listing(still)} is fixed or has no error at the best fit, so it cannot be scanned")
-        rows = landscape.fit.propagate(self.names)[1]
-        if len(names) > 1 and np.linalg.matrix_rank(rows / np.linalg.norm(rows, axis=1, keepdims=True), 1e-6) < len(
-            names
-        ):
+        if names[1:] and np.linalg.matrix_rank(self._directions(), DEPENDENT) < len(names):
             raise InputError(f"{listing(names)} cannot vary independently")
+
+    def _directions(self) -> Floats:
+        rows = self.landscape.fit.propagate(self.names)[1]
+        lengths = np.linalg.norm(rows, axis=1)
+        sloped = (lengths > 0) & (lengths < np.inf)  # any other gets a direction of its own
+        return np.hstack([np.where(sloped[:, None], rows, 0) / np.where(sloped, lengths, 1)[:, None], np.diag(~sloped)])
 
     def _branches(self, above: float) -> list[Branch]:
         """Copies of a solution count only where the pinned quantities tell them apart."""
@@ -99,10 +67,10 @@ class Profile:
         return branches
 
     def period(self, axis: int = 0) -> float:
-        """Of a parameter that no bounds confine; else 0."""
+        """Of a parameter that no bounds confine, or of a definition that is a phase; else 0."""
         model, name = self.landscape.fit.model, self.names[axis]
         if name not in model.free:
-            return 0.0
+            return period_of_formula(model, model.quantity(name))
         row = model.variables.index(name)
         return float(self.landscape.minima.periods[row] * model.is_unbounded[row])
 
@@ -114,7 +82,7 @@ class Profile:
         for patience in PATIENCES:
             if len(left):
                 found = self._solve(x[:, left], patience)
-                x[:, left], chi2[left] = found.x, np.where(found.status == Status.CONVERGED, found.chi2, np.nan)
+                x[:, left], chi2[left] = found.x, np.where(self._holds(found), found.chi2, np.nan)
                 lowest = np.fmin.reduce(chi2.reshape(-1, count), axis=0)[left % count]
                 left = left[(found.status == Status.ITERATION_LIMIT) & ~(found.chi2 > lowest + HOPELESS)]
         self.landscape.advance(count)
@@ -138,6 +106,14 @@ class Profile:
             tolerance=TOLERANCE,
             with_errors=False,
             patience=patience,
+        )
+
+    def _holds(self, found: Solution) -> Mask:
+        """Where a definition is endlessly steep, as a root is at 0, any miss of its pin seems small to the fitter."""
+        targets = found.x[self.pinned.rows]
+        allowed = MISSED * np.maximum(self.errors[:, None], abs(targets - self.best[:, None]))
+        return np.asarray(
+            (found.status == Status.CONVERGED) & (abs(self.quantities(found.x) - targets) <= allowed).all(axis=0)
         )
 
     def on_all_branches(self, targets: Floats, *starts: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from scipy import special
 from rootlsq.arrays import Floats
 from rootlsq.errors import ConvergenceError, InputError, listing
 from rootlsq.results.significance import Significance
-from rootlsq.studies.intervals.freedom import held_at_a_tip, lost_directions
+from rootlsq.studies.intervals.freedom import enters_squared, held_at_a_tip, lost_directions
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
 from rootlsq.studies.intervals.profile import Profile
@@ -18,7 +18,7 @@ from rootlsq.studies.intervals.trials import Run, counted, hypotheses_at
 from rootlsq.studies.solutions.minima import EQUAL
 
 ELSEWHERE = 16  # further starts of a toy's free fit, where a signal may turn up in any place
-NO_EVENTS = 1e-80  # an expected count that is only the hair by which a parameter stays inside its bound
+NO_EVENTS = 1e-13  # of the free fit's expected count: what rounding leaves of none
 
 
 @np.errstate(all="ignore")
@@ -40,7 +40,7 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
         delta, log_p = math.inf, -math.inf
         warnings.append(f"the hypothesis expects no events in {names}, where some are seen; is a background missing?")
     # Counted in toys, a signal that cannot be negative has its one tail alone.
-    tails = 1 if toys and at_limit == [True] else 2
+    tails = 1 if toys and len(held) == 1 and (at_limit[0] or enters_squared(profile, x, targets)) else 2
     if toys:
         more = [landscape.scattered(ELSEWHERE, 2)] if lost else []
         counts = counted(profile, hypotheses_at(profile, targets, deltas, x, *more), toys, seed, run)
@@ -105,4 +105,7 @@ def _log_probability(delta: float, ndf: int) -> float:
 def _ruled_out(profile: Profile, x: Floats) -> list[str]:
     model = profile.model
     means, counts = model.expected(x)[model.counted, 0], model.measured[model.counted]
-    return [model.observables[row] for row in model.counted[(counts > 0) & (means < NO_EVENTS)]]
+    return [
+        model.observables[row]
+        for row in model.counted[(counts > 0) & (means < NO_EVENTS * model.expected(profile.x)[model.counted, 0])]
+    ]

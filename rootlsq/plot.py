@@ -12,11 +12,12 @@ from rootlsq.writers.plots.canvas import Drawing
 from rootlsq.writers.plots.captions import corner_label
 from rootlsq.writers.plots.contours import contours
 from rootlsq.writers.plots.curves import curve
+from rootlsq.writers.plots.limits import likelihood
 from rootlsq.writers.plots.matrices import budget, correlation
 from rootlsq.writers.plots.observables import observables
 from rootlsq.writers.plots.pulls import pulls
 from rootlsq.writers.plots.review import each_alone, left_out, source_pulls
-from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl, scan_panels
+from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl, scan_panels
 from rootlsq.writers.plots.style import BESIII
 from rootlsq.writers.plots.yields import yields
 

@@ -23,13 +23,12 @@ from rootlsq.results.estimates import (
     Estimate,
     Observable,
 )
+from rootlsq.results.fit_tables import add_estimates, add_observables
 from rootlsq.results.json_text import dumps, plain
 from rootlsq.results.page import Page
 from rootlsq.results.presentation import SHARE, Presentation
 from rootlsq.results.record import Frozen, Result
-from rootlsq.results.rounding import VISIBLE
 from rootlsq.results.solutions import Solution, add_solutions, search_facts
-from rootlsq.results.wording import PM, counted, fitted, measure, number, quoted, spelled
 from rootlsq.version import __version__
 
 __all__ = [
@@ -141,17 +140,9 @@ class FitResult(Result):
             *search_facts(self.solutions, self.starts, self.copied),
             *["stat is the error of the fit without systematics."] * (self._presentation.stat != SHARE),
         ]
-        has_external = bool(self._presentation.external)
         page = Page(self.title or "Fit", facts, self.warnings)
         for kind, group in (("parameter", self.parameters), ("definition", self.definitions)):
-            header = (
-                kind,
-                "value",
-                f"value {PM} stat {PM} syst" + f" {PM} external" * has_external,
-                "profile errors",
-                "note",
-            )
-            page.table(header, ((name, *_estimate_cells(estimate, has_external)) for name, estimate in group.items()))
+            add_estimates(page, kind, group, self._presentation)
         displays = {name: estimate.display for name, estimate in {**self.parameters, **self.definitions}.items()}
         add_solutions(page, self.solutions, displays)
         varying = [(i, name) for i, (name, error) in enumerate(self.errors.items()) if error]
@@ -159,22 +150,8 @@ class FitResult(Result):
             correlation = self.correlation
             rows = ([name, *(f"{correlation[i, j]: z.2f}" * (j < i) for j, _ in varying)] for i, name in varying[1:])
             page.table(["correlation", *(name for _, name in varying)], rows)
-        self._add_observables(page)
+        add_observables(page, self.observables, self.composition, self._presentation)
         return page
-
-    def _add_observables(self, page: Page) -> None:
-        rows, parts = [], []
-        for name, entry in self.observables.items():
-            display = self._presentation.observable(name)
-            given, signs = quoted(entry, display)
-            cells = (spelled(given, display, signs), spelled(fitted(entry, display), display))
-            rows.append((name, *cells, number(entry.pull, " z.2f")))
-            if (made := self.composition.get(name)) and made.backgrounds:
-                signal = [("signal", made.signal)] if made.signal else []
-                for place, (part, numbers) in enumerate([*signal, *made.backgrounds.items()]):
-                    parts.append((name * (not place), part, spelled(counted(*numbers, display), display)))
-        page.table(("observable", "measured", "fitted", "pull"), rows)
-        page.table(("yield", "holds", "fitted events"), parts)
 
     def _content(self) -> dict[str, Any]:
         names, jacobian = list(self.parameters), self._jacobian.tocoo()
@@ -222,18 +199,6 @@ def failure_json(message: str, iterations: int) -> str:
     nothing = dict.fromkeys(("chi2", "ndf", "p_value"))
     empty: dict[str, Any] = {key: {} for key in ("parameters", "definitions", "observables", "correlation", "budget")}
     return dumps({"kind": "fit", "converged": False, "iterations": iterations, "message": message, **nothing, **empty})
-
-
-def _estimate_cells(estimate: Estimate, has_external: bool) -> tuple[str, str, str, str]:
-    value, display = estimate.value, estimate.display
-    if estimate.error == 0:
-        return measure(value, display=display), "", "", "fixed" if estimate.fixed else "exact"
-    parts = [estimate.stat, estimate.syst, *[estimate.external] * has_external]
-    split = measure(value, *parts, display=display) if max(parts[1:]) > VISIBLE * estimate.error else ""
-    profile = ""
-    if estimate.minus is not None and estimate.plus is not None:
-        profile = measure(value, estimate.plus, estimate.minus, display=display, signs="+-")
-    return measure(value, estimate.error, display=display), split, profile, "AT BOUND" * estimate.at_bound
 
 
 def _estimate_content(estimate: Estimate) -> Any:

@@ -13,6 +13,7 @@ from rootlsq.results.estimates import Estimate
 from rootlsq.results.fit import FitResult
 from rootlsq.results.presentation import Presentation
 from rootlsq.results.record import EXPECTED, Display, Result
+from rootlsq.results.review import Review
 from rootlsq.results.rounding import Rounded, rounded
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, limit_digits
 from rootlsq.results.significance import Significance
@@ -47,6 +48,8 @@ def macros(result: Result) -> str | None:
         command, entries = result._presentation.macro, _of_fit(result)
     elif isinstance(result, Scan | FeldmanCousins | BayesLimit):
         entries = _of_interval(result)
+    elif isinstance(result, Review):
+        command, entries = result.presentation.macro, _of_review(result)
     elif isinstance(result, Significance):
         entries = _of_test(result)
     else:
@@ -86,6 +89,23 @@ def _of_test(test: Significance) -> Iterator[Entry]:
     above, below = (">", "<") if test.toys and not test.extreme else ("", "")
     yield "significance", ",".join(test.names), _math(rf"{above}{test.sigma:.1f}\sigma")
     yield "significance p", ",".join(test.names), _math(below + probability(test.p_value))
+
+
+def _of_review(review: Review) -> Iterator[Entry]:
+    name, display = review.name, review.displays[review.name]
+
+    def result(value: float, error: float) -> str:
+        return _whole(rounded(value * display.scale, error * display.scale, digits=display.digits), display)
+
+    if average := review.average:
+        yield "scale factor", name, _math(f"{average.scale_factor:.2f}")
+        yield "scaled", name, result(review.value, review.error * average.scale_factor)
+    if (test := review.compatibility) and test.ndf:
+        yield "compatibility", name, _math(f"{test.chi2:.1f}/{test.ndf}")
+        yield "compatibility p", name, _math(probability(test.p_value))
+    for group, refit in review.alone.items():
+        if math.isfinite(refit.errors.get(name, math.nan)):
+            yield f"alone {group}", name, result(refit.values[name], refit.errors[name])
 
 
 def _of_fit(result: FitResult) -> Iterator[Entry]:

@@ -111,9 +111,10 @@ def _tables(result: Result) -> Iterator[tuple[str, str | None]]:
 
 def _drawings(results: Sequence[Result], label: str) -> Iterator[tuple[str, "Drawing"]]:
     from rootlsq.writers.plots.contours import contours
+    from rootlsq.writers.plots.limits import likelihood
     from rootlsq.writers.plots.pulls import pulls
     from rootlsq.writers.plots.review import review_drawings
-    from rootlsq.writers.plots.scans import delta_chi2, likelihood, one_minus_cl
+    from rootlsq.writers.plots.scans import delta_chi2, one_minus_cl
 
     overlays: dict[str, list[Scan]] = {}
     limits: dict[str, list[BayesLimit]] = {}

@@ -186,3 +186,12 @@ def test_every_command_that_a_label_may_hold_compiles_with_the_packages_named(d0
         assert packages == ["booktabs", *["amsmath", "amssymb"] * needs_more]
         assert table.count("backslash") == (not needs_more)
         typeset(result, tmp_path, packages=packages)
+
+
+def test_a_review_has_its_macros(average, tmp_path):
+    """chi2 is 4 for one degree of freedom, so the error of 0.24 doubles."""
+    write_tables(rootlsq.review(rootlsq.Analysis(**average), "m"), tmp_path)
+    text = (tmp_path / "review_m_macros.tex").read_text()
+    assert r"{scale factor}{m}{\ensuremath{2.00}}" in text
+    assert r"{scaled}{m}{\ensuremath{1.4\pm0.5}}" in text
+    assert r"{alone a}{m}{\ensuremath{1.00\pm0.30}}" in text

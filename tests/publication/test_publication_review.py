@@ -39,7 +39,7 @@ def test_the_figures_show_the_numbers(review):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_tables_compile(review, tmp_path):
     tables = rootlsq.save_results(review, tmp_path, formats=["tables"])
-    assert {path.name for path in tables} == {"sources_m.tex", "alone_m.tex", "left_out_m.tex"}
+    assert {path.name for path in tables} == {"sources_m.tex", "alone_m.tex", "left_out_m.tex", "review_m_macros.tex"}
     assert "Scaled by $S = 2.82$" in (tmp_path / "alone_m.tex").read_text()
     body = "".join(rf"\input{{{path.name}}}" for path in tables)
     (tmp_path / "all.tex").write_text(

@@ -1,4 +1,4 @@
-"""Profiles of the statistic, the normalised likelihood, and the confidence curve of Feldman and Cousins."""
+"""Profiles of the statistic, and the confidence curve of Feldman and Cousins."""
 
 import math
 from collections.abc import Sequence
@@ -10,19 +10,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
-from scipy.interpolate import PchipInterpolator
 from scipy.special import erfc
 
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
-from rootlsq.results.rounding import rounded
-from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan, limit_digits
+from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, head_above, percent, scaled_axis
 from rootlsq.writers.plots.marking import marked
-from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, RED, TWO_COLUMNS, curve, small
-from rootlsq.writers.plots.text import letter, signed, symbol, words, wrapped
+from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve, small
+from rootlsq.writers.plots.text import letter, signed, words, wrapped
 
 FARTHEST = 100  # widths of the interval, beyond which another is named and not drawn
 _LEVEL_TEXT = (0.18, 0.07)  # the width and height of a level's name, as fractions of the frame
@@ -85,7 +83,7 @@ def _draw_profiles(canvas: Canvas, ax: Axes, scans: Sequence[Scan], label: str, 
     window = Rectangle((0, ax.get_ylim()[0]), 1, highest - ax.get_ylim()[0], transform=ax.get_yaxis_transform())
 
     entries: list[Any] = []
-    for index, (scan, name) in enumerate(zip(scans, _legend_names(scans), strict=True)):
+    for index, (scan, name) in enumerate(zip(scans, legend_names(scans), strict=True)):
         x, failed = scan.values * factor, np.isnan(scan.delta_chi2)
         (line,) = ax.plot(x, scan.delta_chi2, label=name, **curve(index))
         if is_cut:
@@ -133,7 +131,7 @@ def _far_intervals(scan: Scan | FeldmanCousins) -> str:
     return f"Also allowed: near {near} {words(scan.display.unit)}".strip() if near else ""
 
 
-def _legend_names(scans: Sequence[Scan | BayesLimit]) -> list[str]:
+def legend_names(scans: Sequence[Scan | BayesLimit]) -> list[str]:
     if len(scans) == 1:
         return [wrapped(scans[0].variant)]
     names = [scan.variant or "nominal" for scan in scans]
@@ -150,59 +148,6 @@ def _mark_failed(canvas: Canvas, ax: Axes, x: Floats, colour: ColorType) -> Line
     (crosses,) = ax.plot(x, np.full(len(x), 0.04), color=colour, transform=along_axis, label="fit failed", **FAILED)
     canvas.add("failed", crosses)
     return crosses
-
-
-@marked
-def likelihood(limits: BayesLimit | Sequence[BayesLimit], *, ax: Axes | None = None, label: str = "") -> Drawing:
-    """Draw the likelihood relative to its peak, shaded up to the limit.
-
-    Parameters
-    ----------
-    limits
-        A Bayesian limit, or several of one quantity. The first is shaded, and the legend gives each limit.
-    ax
-        By default, that of a new figure.
-    label
-        The text of the corner label.
-
-    Returns
-    -------
-    Drawing
-        With the artists "curve", "area", "limit", "legend" and "label".
-    """
-    limits = [limits] if isinstance(limits, BayesLimit) else list(limits)
-    if len(names := dict.fromkeys(limit.name for limit in limits)) != 1:
-        raise InputError(f"Overlay limits on one quantity, but these are on {listing(names) or 'none'}.")
-    first = limits[0]
-    with canvas_on(ax) as canvas:
-        (ax,) = canvas.panels(1, PANEL)
-        # A long tail is left off, so that the peak keeps its width.
-        last = max(min(one.values[-1], one.lower + 2 * (one.upper - one.lower)) for one in limits)
-        factor = scaled_axis(ax, "x", first.name, first.display, np.array([first.lower, last]))
-        ax.set(ylabel=r"$L\,/\,L_{\mathrm{max}}$", ylim=(0, 1), yticks=np.linspace(0, 1, 6))
-        entries = []
-        for index, (one, name) in enumerate(zip(limits, _legend_names(limits), strict=True)):
-            x, heights = _smooth(one)
-            shown = rounded(limit_digits(one.upper, one.lower, one.display) * factor, exponent=0).value
-            text = signed(f"< {shown} at {percent(one.cl)} CL")
-            text = text if name else f"{symbol(one.name, one.display, 16)} {text}"
-            entries += ax.plot(x * factor, heights, label=f"{name}: {text}" if name else text, **curve(index))
-            if not index:
-                inside = np.append(x[x < one.upper], one.upper)
-                top = np.interp(inside, x, heights)
-                canvas.add("area", ax.fill_between(inside * factor, top, color=RED, alpha=0.15, linewidth=0))
-                canvas.add("limit", ax.vlines(one.upper * factor, 0, top[-1], color=RED, linewidth=0.8))
-        canvas.add("curve", *entries)
-        head(canvas, ax, 1, entries, label)
-        return canvas.drawing()
-
-
-def _smooth(limit: BayesLimit) -> tuple[Floats, Floats]:
-    """The curve that was integrated, relative to its peak."""
-    known = np.isfinite(limit.likelihood)
-    values = limit.values[known]
-    fine = np.interp(np.arange(4 * len(values) - 3) / 4, np.arange(len(values)), values)
-    return fine, PchipInterpolator(values, limit.likelihood[known] / limit.likelihood[known].max())(fine)
 
 
 @marked

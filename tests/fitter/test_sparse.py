@@ -16,7 +16,6 @@ from rootlsq.model.elimination import Elimination
 from rootlsq.model.linalg import Cholesky
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.profile import Profile
-from rootlsq.studies.solutions.search import search
 
 
 def as_if_large(patch, seed=0):
@@ -136,7 +135,7 @@ def test_the_sparse_way_gives_the_dense_result(seed, monkeypatch, tmp_path):
 def test_the_sparse_way_gives_the_dense_profile(seed, name, monkeypatch):
     def deltas():
         minimum = minimise(problem_of(rootlsq.Analysis(**random_sections(seed))).model)
-        profile = Profile(Landscape.of(search(minimum, 0), "likelihood"), [name])
+        profile = Profile(Landscape.of_one(minimum, "likelihood"), [name])
         return profile.on_all_branches(profile.best[:, None] + profile.errors[:, None] * [-2, 1, 3])[0]
 
     dense = deltas()

@@ -217,6 +217,7 @@ def test_a_minimum_without_first_derivatives_can_be_scanned():
     end = math.sqrt(1.36) - 0.6
     assert rootlsq.scan(analysis, "s").intervals[0] == pytest.approx((-math.sqrt(end), math.sqrt(end)))
     assert rootlsq.scan(analysis, "square").intervals[0] == pytest.approx((0, end))
+    assert rootlsq.significance(analysis, "square").ndf == 1
     phase = gaussians({"r": 0.06, "d": 0.3}, ("r*cos(d)", 0.068, 0.01), ("r", 0.0586, 0.001))
     assert rootlsq.fit(phase, profile_errors=True).parameters["d"].plus == pytest.approx(0.3878, abs=1e-4)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, Mask
 from rootlsq.fitter.linearisation import Linearisation
 from rootlsq.studies.intervals.profile import Profile
 
@@ -23,11 +23,22 @@ def lost_directions(profile: Profile, x: Floats, targets: Floats) -> tuple[int, 
     faded = system.idle[:, 0] & loose
     if not exactly:
         before = profile.landscape.minimum(0).here.linear.precision[:, 0]
-        pinning = np.diff(model.constraints.jacobian(x)[-len(targets) :].tocsc().indptr) > 0
-        faded |= loose & (system.precision[:, 0] < FADED * before) & ~pinning
+        faded |= loose & (system.precision[:, 0] < FADED * before)
+        loose &= ~(faded & _pinned_through(profile, x))
+        faded &= loose
     flat, moving = system.inseparable(loose & ~faded)
     rows = [*np.flatnonzero(faded), *moving]
     return int(faded.sum()) + flat, tuple(model.variables[row] for row in sorted(rows))
+
+
+def _pinned_through(profile: Profile, x: Floats) -> Mask:
+    """The unknowns that move a held quantity there, if only to second order. They are held, not lost."""
+    model, pinning = profile.model, np.zeros(profile.model.unknowns, bool)
+    rows = model.unknowns_in(map(model.quantity, profile.names))
+    moved = np.repeat(x, len(rows), axis=1)
+    moved[rows, np.arange(len(rows))] += profile.landscape.minimum(0).errors[rows]
+    pinning[rows] = (abs(profile.quantities(moved) - profile.quantities(x)) > TIP * profile.errors[:, None]).any(axis=0)
+    return pinning
 
 
 def held_at_a_tip(profile: Profile, x: Floats, row: int) -> int:

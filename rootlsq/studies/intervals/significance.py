@@ -34,7 +34,7 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
         for row, name in enumerate(held)
         if at_limit[row] and name not in profile.model.parameters
     )
-    delta, ndf, warnings = max(float(deltas[0]), 0), len(held) + lost + tips, profile.remarks()
+    delta, ndf, warnings = max(0.0, float(deltas[0])), len(held) + lost + tips, profile.remarks()
     log_p, failed, extreme = _log_probability(delta, ndf), 0, 0
     if names := listing(_ruled_out(profile, x)):
         delta, log_p = math.inf, -math.inf
@@ -52,7 +52,7 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
         warnings += ["no toy is as extreme as the data, so this is only a bound; take more toys"] * (not extreme)
     else:
         warnings += few_events(profile, "-n for a p-value from toys") * math.isfinite(delta)
-    sigma = math.sqrt(delta) if ndf == 1 and not toys else max(-float(special.ndtri_exp(log_p - math.log(tails))), 0.0)
+    sigma = math.sqrt(delta) if ndf == 1 and not toys else max(0.0, -float(special.ndtri_exp(log_p - math.log(tails))))
     return Significance(
         title=profile.model.title,
         variant="",

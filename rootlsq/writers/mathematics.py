@@ -31,6 +31,13 @@ PACKAGES = {
 }
 # TeX has endless ways to reach a file, so what is allowed is listed, and not what is forbidden.
 KNOWN = frozenset([*f"{_GREEK} {_SIGNS} {_WORDS}".split(), *ARGUMENTS, *PACKAGES, *"{}|,;:! %&#$_/"])
+# An author's own macros, such as \jpsi, are short. So are few of TeX's commands that reach a file or build another.
+_SHORT = re.compile(r"[A-Za-z]{1,6}")
+_REACHING = re.compile(
+    r"input|import|read|write|open|close|file|font|pdf|lua|def$|code$|fig$|^if|^py|^(?:let|csname|begin|end|stop|dump"
+    r"|output|wlog|typein|(?:no)?cite|label|index|verb|url|href|tikz|sage|bash|par|relax)$",
+    re.IGNORECASE,
+)
 
 _ROOT_SIGNS = "pm mp times cdot circ to rightarrow leftarrow leftrightarrow leq geq neq sim approx infty prime ell"
 _ROOT_DRESSES = "bar hat tilde vec dot sqrt frac"
@@ -81,10 +88,14 @@ def fault_of(formula: str) -> str:
     """Why LaTeX could not be given this as mathematics; empty if it can."""
     if "^^" in formula:  # TeX's way to write any character, even a backslash
         return "it holds ^^"
-    if unknown := [name for name in COMMAND.findall(formula) if name not in KNOWN]:
+    if unknown := [name for name in COMMAND.findall(formula) if name not in KNOWN and not _is_own(name)]:
         return f"\\{unknown[0]} is not among the commands that a label may hold"
     tokens = re.findall(r"\\[A-Za-z]+|\\.|\S", formula)
     return "" if tokens and _is_well_formed(tokens) else "it is not valid mathematics"
+
+
+def _is_own(command: str) -> bool:
+    return bool(_SHORT.fullmatch(command)) and not _REACHING.search(command)
 
 
 def _is_well_formed(tokens: list[str]) -> bool:

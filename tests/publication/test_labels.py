@@ -127,3 +127,7 @@ def test_the_examples_are_reported_in_80_columns(file, top):
     analysis = rootlsq.load(top / "data" / file)
     for printed in (understanding(problem_of(analysis)).text(), str(rootlsq.fit(analysis, starts=0))):
         assert max(map(len, printed.splitlines())) <= 80
+
+
+def test_an_authors_own_macro_reaches_the_table():
+    assert latex_text.words(r"$\BR(\jpsi\to\Dzb)$") == r"$\BR(\jpsi\to\Dzb)$"

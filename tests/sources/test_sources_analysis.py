@@ -50,7 +50,13 @@ def test_a_fraction_is_no_count(fit, more, words):
 
 @pytest.mark.parametrize(
     ("variances", "words"),
-    [([64, 900], ""), ([60, 2000], ""), ([9, 2000], "only a part"), ([64e4, 900e4], "other units")],
+    [
+        ([64, 900], ""),
+        ([60, 2000], ""),
+        ([9, 2000], "only a part"),
+        ([64e4, 900e4], "other units"),
+        ([64e2, 900e2], "other units"),
+    ],
 )
 def test_a_covariance_must_hold_the_stored_errors(fit, variances, words):
     assert said(fit(STORED, yields={"observed": "t.csv", "covariance": np.diag(variances)}), words)

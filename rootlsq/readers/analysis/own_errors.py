@@ -24,7 +24,7 @@ class OwnError:
 
 POISSON = OwnError("Poisson", None)
 # A covariance is in all likelihood not that of its values if it gives an error that is smaller than the stored one
-# by more than rounding to two digits, or makes all errors larger than any systematic error does.
+# by more than rounding to two digits, or makes all errors larger than any systematic error does, or all just tenfold.
 _LEAST_RATIO, _MOST_RATIO = 0.94, 50.0
 
 
@@ -96,7 +96,8 @@ class ErrorTable:
                 stored[name] = 0.0 if known.explicit else min(sides)
         ratios = {name: errors[name] / error for name, error in stored.items() if error > 0}
         name = min(ratios, key=ratios.__getitem__, default="")
-        if name and not _LEAST_RATIO <= ratios[name] <= _MOST_RATIO:
+        is_tenfold = all(abs(ratio / 10 - 1) < 1 - _LEAST_RATIO for ratio in ratios.values())
+        if name and (is_tenfold or not _LEAST_RATIO <= ratios[name] <= _MOST_RATIO):
             remedy = "If it is in other units, add 'scale'"
             if ratios[name] < 1:
                 remedy += "; if it is only a part, give the sum as a list of covariances"

@@ -26,6 +26,8 @@ COARSEST, SINGLE_PRECISION = 0.005, 1e-7
 IGNORED = 1e3
 # How far, in errors, the data may miss a relation that no parameter can mend: unnoticed, and with a warning.
 UNNOTICED, TOLERATED = 0.01, 1.0
+# An eigenvalue of the given correlations below the first is flagged, or below the second if they have all digits.
+NEARLY, NEARLY_IF_PRECISE = 1e-4, 1e-9
 MOST_SUSPECTS = 300  # observables whose eigenvalues are quickly found
 
 
@@ -49,6 +51,8 @@ def with_exact_directions(model: Model, scales: Floats | None = None, x: Floats 
     eigenvalues, vectors = np.linalg.eigh(matrix)
     rounding = _rounding(model, rows, errors, vectors) if scales is None else np.zeros(len(rows))
     empty = abs(eigenvalues) <= np.maximum(rounding, NO_VARIANCE * len(rows))
+    if scales is None and (fragile := _fragile(model, rows, errors, vectors[:, ~empty & (abs(eigenvalues) < NEARLY)])):
+        model = replace(model, exact=replace(model.exact, warnings=(*model.exact.warnings, fragile)))
     if not empty.any():
         return model
 
@@ -87,21 +91,19 @@ def _nearly_singular(covariance: Covariance, rows: Ints) -> Ints:
     own = covariance.sparse(0)[0][rows][:, rows]
     if not np.isfinite(own.data).all():
         return rows[:0]
-    variances, sizes = own.diagonal(), abs(own.data)
+    variances = own.diagonal()
     correlations = np.nan_to_num(scaled(own, variances**-0.5, variances**-0.5).data)
-    place = max(_last_place(correlations), _last_place(sizes / 10 ** np.floor(np.log10(sizes + 1e-300))))
-    rounding = min(max(place, SINGLE_PRECISION) * np.diff(own.indptr).max(), 4 * COARSEST)
+    place = max(_last_place(correlations), _last_place(own.data / _leading(own.data)))
+    rounding = np.clip(max(place, SINGLE_PRECISION) * np.diff(own.indptr).max(), NEARLY, 4 * COARSEST)
     factor = Elimination(sparse.csr_array(own - sparse.diags_array(rounding * variances)), sizes=variances)
     return rows[np.sort(factor.null_rows(len(rows), least=NO_VARIANCE / 10))]
 
 
 def _rounding(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> Floats:
     """How far each eigenvalue may be moved by the rounding of the correlations or covariances that were given."""
-    upper = model.own_errors.correlation[rows][:, rows].toarray()
-    own = model.own_errors.variances(model.point(model.start[:, None]), np.full((1, 1), 0.5))[rows, 0]
-    products, correlation = np.sqrt(abs(own) * abs(own[:, None])), upper + upper.T
+    correlation, products = _given(model, rows)
     covariance = (correlation + np.eye(len(rows))) * products
-    leading = 10 ** np.floor(np.log10(abs(covariance) + 1e-300))
+    leading = _leading(covariance)
     as_correlations, as_covariances = _last_place(correlation), _last_place(covariance / leading)
     if as_correlations >= as_covariances:
         steps = as_correlations / 2 * (correlation != 0)
@@ -111,6 +113,35 @@ def _rounding(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> Floa
     at_worst = (abs(vectors) * (steps @ abs(vectors))).sum(axis=0)
     three_sigma = 3 * np.sqrt(2 / 3 * (vectors**2 * (steps**2 @ vectors**2)).sum(axis=0))
     return np.asarray(np.minimum(at_worst, three_sigma))
+
+
+def _fragile(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> str | None:
+    """A warning if the given correlations leave these directions hardly any variance. A large source may do so too."""
+    if not vectors.size:
+        return None
+    correlation, products = _given(model, rows)
+    covariance = (correlation + np.eye(len(rows))) * products
+    is_printed = _last_place(correlation) or _last_place(covariance / _leading(covariance))
+    directions = vectors / errors[:, None]
+    shares = (directions * (covariance @ directions)).sum(axis=0) / (np.diag(products) @ directions**2)
+    if not (weak := abs(shares) < (NEARLY if is_printed else NEARLY_IF_PRECISE)).any():
+        return None
+    return (
+        f"the covariance of {_names(model, rows, vectors[:, weak])} is nearly singular: a combination of them has "
+        f"{abs(shares).min():.1g} of their variance, so the result may hang on the last digits of the correlations"
+    )
+
+
+def _given(model: Model, rows: Ints) -> tuple[Floats, Floats]:
+    """The own correlations off the diagonal, and the products of the own errors."""
+    upper = model.own_errors.correlation[rows][:, rows].toarray()
+    own = model.own_errors.variances(model.point(model.start[:, None]), np.full((1, 1), 0.5))[rows, 0]
+    return upper + upper.T, np.sqrt(abs(own) * abs(own[:, None]))
+
+
+def _leading(numbers: Floats) -> Floats:
+    """The power of ten of the first digit."""
+    return np.asarray(10 ** np.floor(np.log10(abs(numbers) + 1e-300)))
 
 
 def _last_place(numbers: Floats) -> float:

@@ -61,6 +61,23 @@ def test_data_that_miss_an_exact_relation():
         pair(1, (2, 0.1), (3, 0.1))
 
 
-@pytest.mark.parametrize("rho", [0.9, 0.99, 0.999, -0.99999])
+@pytest.mark.parametrize("rho", [0.9, 0.99, 0.999, -0.999991234567])
 def test_a_strong_correlation_is_sound(rho):
     assert not rootlsq.fit(pair(rho, (2, 0.1), (2.01, 0.12))).warnings
+
+
+@pytest.mark.parametrize("rho", [0.99999, -0.99999])
+def test_a_nearly_singular_covariance_is_flagged(rho):
+    (warning,) = rootlsq.fit(pair(rho, (1, 1), (1.1, 1.01))).warnings
+    assert "'u', 'v' is nearly singular" in warning
+
+
+def test_a_large_common_source_is_not_taken_for_one():
+    measurements = {name: {"value": 1, "error": 0.001, "expected": "m"} for name in "uv"}
+    analysis = rootlsq.Analysis(
+        parameters={"m": 2},
+        measurements=measurements,
+        correlations=[{"correlation": {"u": {"v": 0.3}}}],
+        systematics=[{"absolute": {"shift": {"u": 1, "v": 1}}}],
+    )
+    assert not rootlsq.fit(analysis).warnings

@@ -1,7 +1,6 @@
 """A large matrix with few entries is never written out, and reads as the dense one does."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -45,7 +44,7 @@ def as_if_large(monkeypatch):
         sparse.csc_array(MATRIX),
         {"from": sparse.coo_matrix(100 * MATRIX.T), "transpose": True, "scale": 0.01},
         {"from": table() | {"spare": {"n0": 0.3}}, "ignore": ["spare"]},
-        {"from": pd.DataFrame(LINES, columns=["a", "b", "e"]), "row": "a", "column": "b", "value": "e"},
+        {"from": np.array(LINES, "U3, U3, f8"), "row": "f0", "column": "f1", "value": "f2"},
     ],
 )
 def test_it_gives_the_same_model_and_fingerprint(source, as_if_large):

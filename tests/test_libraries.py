@@ -13,7 +13,7 @@ from rootlsq.libraries import DISTRIBUTIONS, FLOORS, check_libraries
 def test_the_floors_are_those_of_the_installation(top):
     required = tomllib.loads((top / "pyproject.toml").read_text())["project"]["dependencies"]
     checked = {f"{DISTRIBUTIONS.get(name, name)}>={floor}".lower().replace("_", "-") for name, floor in FLOORS.items()}
-    assert checked == {line for line in required if not line.startswith("mplhep>")}  # which only users import
+    assert checked == set(required)
 
 
 def test_a_view_on_pythonpath(command, paper_file, tmp_path):

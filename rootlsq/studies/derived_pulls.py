@@ -7,6 +7,7 @@ from rootlsq.fitter.batches import taken
 from rootlsq.fitter.iteration import Solution
 from rootlsq.fitter.linearisation import Linearisation
 from rootlsq.model.model import Model
+from rootlsq.model.periods import period_of_formula, turned_towards
 from rootlsq.results.record import Display
 
 UNMOVED = 1e-9  # the share of its variance that a fit takes from a measurement which it cannot move
@@ -23,10 +24,8 @@ def derived_displays(model: Model) -> dict[str, Display]:
 
 def derived(model: Model, y: Floats, truth: Floats, solution: Solution) -> tuple[Floats, Floats, Floats]:
     """Values, errors and truths. A residual is measured - fitted, with the variance before less that after."""
-    definitions, rows = (
-        model.function([model.quantity(name) for name in _varying(model)]),
-        slice(len(model.yields), None),
-    )
+    nodes = [model.quantity(name) for name in _varying(model)]
+    definitions, rows = model.function(nodes), slice(len(model.yields), None)
     parts = []
     for index in np.array_split(np.arange(y.shape[1]), -(-y.shape[1] // model.batch_size)):
         some = taken(solution, index)
@@ -41,7 +40,10 @@ def derived(model: Model, y: Floats, truth: Floats, solution: Solution) -> tuple
             np.stack([np.concatenate([table[:, -1], residuals]), np.sqrt(np.concatenate([variances, gained]))])
         )
     values, errors = np.concatenate(parts, axis=-1)
-    return values, errors, np.concatenate([definitions(truth), model.expected(truth)[rows], 0 * y[rows]])
+    truths = np.concatenate([definitions(truth), model.expected(truth)[rows], 0 * y[rows]])
+    # A phase that has crossed its seam is still close to its truth.
+    periods = np.array([period_of_formula(model, node) for node in nodes])
+    return turned_towards(values, truths, periods), errors, truths
 
 
 def _varying(model: Model) -> list[str]:

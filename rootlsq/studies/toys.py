@@ -154,13 +154,8 @@ class ToyStudy:
         status = np.where(np.isfinite(y).all(axis=0), solution.status, Status.NOT_GENERATED)
         if model.periods.any():
             solution = replace(solution, x=turned_towards(solution.x, truth, model.periods))
-        values, truths = (x if model.is_unbounded.all() else model.snapped(x) for x in (solution.x, truth))
-        values, errors, truths, chi2 = (
-            values[: len(model.free)],
-            solution.errors,
-            truths[: len(model.free)],
-            solution.chi2,
-        )
+        errors, chi2, free = solution.errors, solution.chi2, slice(len(model.free))
+        values, truths = ((x if model.is_unbounded.all() else model.snapped(x))[free] for x in (solution.x, truth))
         if self.all_pulls:
             pairs = zip((values, errors, truths), derived(model, y, truth, solution), strict=True)
             values, errors, truths = map(np.concatenate, pairs)

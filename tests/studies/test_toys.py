@@ -239,3 +239,12 @@ def test_toys_at_a_truth_where_two_solutions_have_merged():
     toys = rootlsq.run_toys(rootlsq.Analysis(parameters={"m": 0.3}, measurements=measurements), 300, truth="fit")
     assert toys.summary.failed == 0
     assert np.mean(abs(toys["m"]) < 0.01) == pytest.approx(0.5, abs=0.1)
+
+
+def test_the_pulls_of_a_phase_at_its_seam():
+    measurements = {f"m{n}": {"value": v, "error": 0.2, "expected": n} for n, v in (("x", -1), ("y", 0.05))}
+    analysis = rootlsq.Analysis(
+        parameters={"x": -1, "y": 0.05}, definitions={"phase": "atan2(y, x)"}, measurements=measurements
+    )
+    pulls = rootlsq.run_toys(analysis, 4000, truth="fit", all_pulls=True).summary.pulls["phase"]
+    assert (pulls.mean, pulls.width) == pytest.approx((0, 1), abs=0.06)

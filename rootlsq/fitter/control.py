@@ -19,6 +19,7 @@ FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
 SHRINKING = 0.7  # the ratio of successive full steps below which they plainly converge
 FADED = 1e-6  # an unknown that loses this much of its precision in one step has left the data behind
 STEEPER = 1e3  # a constraint whose error grows by this much in one step has met a branch point
+UNMET = 1e-9  # a violation, in the error before that step, which is more than rounding
 SHARP = 1e-8  # a smaller relative error is that of a branch point, as of sqrt(p) at 0, and no loss to leave
 SWINGING = -0.3  # the ratio of successive steps below which renewing V drives them to and fro
 LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
@@ -105,7 +106,7 @@ class Damping:
         ran_off = (here.graininess > 1) & (here.x != self.previous).any(axis=0)
         # At a branch point, as of sqrt(p) = 1 at 0, a constraint is so steep that any violation seems small.
         steeper = here.linear.constraint_errors / self.constraint_errors
-        hidden = (steeper > STEEPER) & (abs(here.linear.violations) * steeper > LOOSEST)
+        hidden = (steeper > STEEPER) & (abs(here.linear.violations) * steeper > UNMET)
         return np.asarray(~here.sound | ran_off | faded.any(axis=0) | hidden.any(axis=0))
 
     def advance(self, here: Linearisation) -> Floats:

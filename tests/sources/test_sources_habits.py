@@ -212,3 +212,53 @@ def test_a_product_that_is_real_in_any_order(formula):
 def test_one_that_is_real_only_here_or_nearly_stays_complex(formula):
     with pytest.raises(rootlsq.InputError, match="complex"):
         rootlsq.Analysis(parameters={"N": 3}, measurements={"m": {"value": 8, "error": 1, "expected": formula}})
+
+
+@pytest.mark.parametrize("label", ["#x", "//x"])
+def test_a_row_that_an_unlabelled_efficiency_needs_is_no_comment(fit, label):
+    yields = {**FILE, "efficiency": [[0.5, 0], [0, 0.25]]}
+    result = fit(f"name,value\n{label},100\nb,400\n", yields=yields)
+    assert (list(result.observables), numbers(result)) == ([label, "b"], pytest.approx([200, 1600, 20, 80]))
+    (warning,) = result.warnings
+    assert f"'{label}' is taken as" in warning
+
+
+def test_a_restored_row_outlasts_a_variant_and_a_needless_one_stays_a_comment(fit):
+    rows = [[0.5, 0], [0, 0.25], [0, 0.25]]
+    text = "name,value\n#x,100\nb,400\nc,400\n"
+    assert list(fit(text, yields={**FILE, "efficiency": rows[:2]}).observables) == ["b", "c"]
+    sections = {"parameters": {"A": 90, "B": 90}, "modes": {"a": "A", "b": "B"}}
+    result = rootlsq.fit(rootlsq.Analysis(**sections, yields={**FILE, "efficiency": rows}).without("c"))
+    assert (list(result.observables), len(result.warnings)) == (["#x", "b"], 1)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["N (10^3)", "N [1e3]", r"N ($\times 10^{3}$)", "N x 10^3", "N/1000", "N (10³)", "N (10^-3 GeV)", "N in thousands"],
+)
+def test_a_factor_in_a_heading_is_said(fit, heading):
+    for text in (f"mode,{heading}\na,100\nb,400\n", f"mode,{heading},err\na,100,10\nb,400,30\n"):
+        (warning,) = fit(text, yields=FILE).warnings
+        assert f"the factor in '{heading}' is not applied" in warning
+        assert not fit(text, yields={"observed": {"from": "t.csv", "scale": 1}}).warnings
+
+
+@pytest.mark.parametrize(
+    "top", ["# from 10^6 events\nmode,N", "mode,Events / (100 MeV)", "mode,N (2010)", "mode,max100"]
+)
+def test_other_numbers_in_a_heading_are_no_factor(fit, top):
+    assert not fit(f"{top}\na,100\nb,400\n", yields=FILE).warnings
+
+
+def test_errors_with_a_factor_of_their_own_are_said(fit):
+    (warning,) = fit("name,value,error (10^-1)\na,100,200\nb,400,300\n", yields=FILE).warnings
+    assert "the factor in 'error (10^-1)'" in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "is_warned"),
+    [("0,2,1\n1,10,50\n2,25,0\n", True), ("bin,2,1\n1,10,50\n2,25,0\n", False), ("9,1,1\n1,10,5\n2,25,8\n", False)],
+)
+def test_labels_beside_a_numeric_corner_are_said(fit, text, is_warned):
+    sections = {"indices": {"i": [1, 2]}, "constants": {"n": "t.csv"}, "definitions": {"c": "n[1,1] * A"}}
+    assert ["their corner is '0'" in warning for warning in fit(text, **sections).warnings] == [True] * is_warned

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from rootlsq.arrays import Floats, Sparse
-from rootlsq.errors import listing, suggestion
+from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.readers.analysis.own_errors import POISSON, ErrorTable
 from rootlsq.readers.analysis.section import Section, first_where, placed, positions
 from rootlsq.readers.arrays.labelled import Axis, Labelled
@@ -50,14 +50,10 @@ def read_yields(section: Section, modes: tuple[str, ...], backgrounds: tuple[str
 
     own_names = Axis("yield", default=modes or None, likely=_labels_like_comments(section))
     named_freely = "efficiency" in section or "background_efficiency" in section
-    observed = section.read(
-        "observed",
-        vector=own_names if named_freely else replace(mode_axis, complete=True),
-        errors="error" not in section and "covariance" not in section,
-    )
+    if named_freely:
+        _restore_rows(section, own_names, mode_axis, background_axis)
+    observed, axis = _read_observed(section, own_names if named_freely else replace(mode_axis, complete=True))
     labels = observed.labels[0]
-    order = modes if set(labels) == set(modes) else labels
-    axis = Axis("yield", labels, default=order, rival="'observed'" * (order != labels))
     _read_errors(section, observed, axis, table)
 
     signal, signal_error = _read_efficiency(section, "efficiency", axis, mode_axis)
@@ -83,6 +79,41 @@ def read_elements(section: Section, key: str, rows: Axis, columns: Axis, **uses:
             f"a vector is a diagonal, but '{absent[0]}' is no yield. {suggestion(absent[0], labels)}", key
         )
     return array, placed(array.values, array.labels, labels, columns.known or ())
+
+
+def _read_observed(section: Section, names: Axis) -> tuple[Labelled, Axis]:
+    """With the axis that it gives to the other inputs."""
+    observed = section.read("observed", vector=names, errors="error" not in section and "covariance" not in section)
+    labels, modes = observed.labels[0], names.default or ()
+    order = modes if set(labels) == set(modes) else labels
+    return observed, Axis("yield", labels, default=order, rival="'observed'" * (order != labels))
+
+
+def _restore_rows(section: Section, names: Axis, modes: Axis, backgrounds: Axis) -> None:
+    """Lines such as "#tags" in the file of the yields are rows if the efficiencies fit only with them."""
+    trial = Section(section.reading.aside(), section.place, section.table)
+
+    def fits(names: Axis) -> bool:
+        try:
+            axis = _read_observed(trial, names)[1]
+            _read_efficiency(trial, "efficiency", axis, modes)
+            _read_efficiency(trial, "background_efficiency", axis, backgrounds)
+        except InputError:
+            return False
+        return True
+
+    if not (rows := _read_observed(trial, names)[0].commented) or fits(names):
+        return
+    trial.reading.arrays = {}
+    if fits(replace(names, likely=names.likely + rows)):
+        warning = (
+            f"{listing(rows)} is taken as a row and not as a comment, as the efficiency has a row for it. "
+            "Put its label in quotes, or else remove it from both"
+        )
+        observed = trial.reading.arrays[place := section.at("observed")]
+        section.reading.arrays |= trial.reading.arrays | {
+            place: replace(observed, warnings=(*observed.warnings, warning))
+        }
 
 
 def _labels_like_comments(section: Section) -> tuple[str, ...]:

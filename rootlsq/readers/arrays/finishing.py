@@ -43,6 +43,7 @@ def finish(raw: Raw, request: Request, origin: str) -> Labelled:
         in_percent=raw.in_percent and "scale" not in request and not raw.mask(PERCENT).any(),
         counts=raw.counts and scale == 1,
         is_fit=raw.is_fit,
+        commented=tuple(request.commented),
         origin=origin,
         remarks=(*raw.remarks, *map(str, request.left)),
         warnings=(*raw.warnings, *(raw.error_warnings if request.uses_errors else ()), *doubts),

@@ -42,6 +42,7 @@ class Labelled:
     in_percent: bool = False  # a heading says so, and nothing has scaled the numbers
     counts: bool = False  # numbers of events, whose errors are sqrt(value)
     is_fit: bool = False  # from a fit, so correlated with its other results
+    commented: tuple[str, ...] = ()  # labels such as "#x", whose lines were taken for comments but may be rows
     origin: str = "inline"  # the file, the object and its class, for `rootlsq check`
     remarks: tuple[str, ...] = ()  # how it was understood, such as its orientation
     warnings: tuple[str, ...] = ()  # what is probably not what the user meant

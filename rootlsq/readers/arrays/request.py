@@ -40,6 +40,7 @@ class Request:
     holds_errors: bool = False  # the values are themselves errors
     taken: set[str] = field(default_factory=set)  # the parts of the source that were read
     left: list[Unused] = field(default_factory=list)
+    commented: list[str] = field(default_factory=list)  # as in `Labelled`
     _ignored: set[str] = field(default_factory=set)
     _used: set[str] = field(default_factory=lambda: {"from"})
     _known: frozenset[str] | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from rootlsq.arrays import Floats
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.error_columns import ErrorColumn, error_column, error_columns, says_percent, with_errors
+from rootlsq.readers.arrays.factors import factor_in, with_factor_said
 from rootlsq.readers.arrays.raw import PERCENT, Labels, Raw
 from rootlsq.readers.arrays.request import Request, is_number
 from rootlsq.readers.arrays.scattered import from_entries
@@ -55,7 +56,7 @@ def read_table(table: Table, request: Request, columns: Mapping[str, str] | None
         raw = raw.rearranged(np.atleast_1d, [None])
     for key, cells in labels.items():
         _check_shape(value, raw, columns[key], (len(cells),))
-    raw = replace(raw, in_percent=says_percent(value))
+    raw = with_factor_said(replace(raw, in_percent=says_percent(value)), [value], request)
     raw = raw.remark(", ".join(f"{key} from '{name}'" for key, name in columns.items()))
     raw = _with_its_errors(raw, table, request, columns)
     if "row" in labels:
@@ -175,6 +176,8 @@ def _with_its_errors(raw: Raw, table: Table, request: Request, columns: Mapping[
             parts = [(column, part.rearranged(np.ravel, [None])) for column, part in parts]
         for column, part in parts:
             _check_shape(value, raw, column.name, part.values.shape)
+            if factor_in(column.name) not in ("", factor_in(value)):
+                raw = raw.warn(f"the factor in '{column.name}' is not applied. Write it in the unit of '{value}'")
         raw = with_errors(raw, value, parts, request.scale())
         raw = raw.remark(f"error from {listing(column.name for column in chosen)}")
 

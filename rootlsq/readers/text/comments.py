@@ -27,6 +27,7 @@ def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
 
     def is_row(line: Line) -> bool:
         if line.uncommented().cells[0] in named:
+            request.taken.add(line.cells[0])  # under the name that it has where it is left out
             return True
         if line.marker.strip() in ("%", "!"):
             return _is_missing_row(line, sheet, request)
@@ -75,6 +76,8 @@ def note_left_out(others: Sequence[Line], body: Sequence[Line], delimiter: str, 
         if line.marker:
             matters = delimiter != "&" and _may_be_a_row(line, label, labels, body[0], request)
             request.leave(label or what, what, "If it is no comment, put its label in quotes" * matters)
+            if matters and not line.marker.endswith(" ") and not request.ignores(label):
+                request.commented.append(line.uncommented().cells[0])
         else:
             is_row = len(line.cells) == len(body[0].cells) and (
                 sum(line.numeric) > 1 or label in request.known_labels()

@@ -8,6 +8,7 @@ import numpy as np
 
 from rootlsq.errors import InputError, listing
 from rootlsq.readers.arrays.error_columns import says_percent
+from rootlsq.readers.arrays.factors import with_factor_said
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.request import Request
 from rootlsq.readers.text.layout import Layout, labels_in
@@ -36,6 +37,9 @@ def read_grid(layout: Layout, request: Request) -> Raw:
     raw = raw.rearranged(lambda array: array.reshape(len(body), columns), (side, top or None))
     headings = [*header, *(side or ()), *(" ".join(line.cells) for line in layout.others)]
     raw = replace(raw, in_percent=any(map(says_percent, headings)))
+    raw = with_factor_said(raw, [*header, *(" ".join(line.cells) for line in layout.others)], request)
+    if request.matrix and not (top or side):
+        raw = _with_corner_doubted(raw, body, first, request)
     if request.matrix and (spelt := _in_known_case(top, request.matrix[1].known or ())) != top:
         raw, top = replace(raw, labels=(side, spelt)).remark("the header is matched in any case"), spelt
     raw = _with_every_known_label(_with_labels_beside(raw, layout, request), layout, request)
@@ -62,6 +66,18 @@ def _numbers(cells: list[tuple[int, str]], delimiter: str, request: Request, *, 
     mark = request.text("decimal", (".", ",")) or decimal_mark(cells, delimiter)
     raw = read_numbers(cells, mark, request.holds_errors)
     return (raw.remark if request.symmetric else raw.warn)("empty cells are read as 0") if has_gaps else raw
+
+
+def _with_corner_doubted(raw: Raw, body: Sequence[Line], first: int, request: Request) -> Raw:
+    """Labels that are numbers pass for data if their corner holds a number too."""
+    edges = body[0].cells[first + 1 :], [line.cell(first) for line in body[1:]]
+    are_labels = all(1 < len(edge) == len(request.known_labels().intersection(edge)) for edge in edges)
+    if not are_labels or request.has_any("names", "row_names", "column_names"):
+        return raw
+    return raw.warn(
+        f"the first row and column are read as numbers, as their corner is '{body[0].cell(first)}'. "
+        "If they are labels, empty that cell; if not, give 'names'"
+    )
 
 
 def _is_like_a_label(heading: str, request: Request) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from rootlsq.errors import InputError, listing, suggestion
 from rootlsq.readers.arrays.error_columns import says_percent
 from rootlsq.readers.arrays.extras import is_called_total
+from rootlsq.readers.arrays.factors import with_factor_said
 from rootlsq.readers.arrays.notation import parse_entry
 from rootlsq.readers.arrays.raw import BARE, Labels, Raw, floats, library_faults
 from rootlsq.readers.arrays.request import Request
@@ -34,7 +35,8 @@ def read_hepdata(text: str, request: Request) -> Raw:
         variable = _chosen(tables[0]["dependent_variables"], request)
         raw = _with_errors(Raw.unlabelled([_number(p["value"], 1) for p in variable["values"]]), variable, request)
         raw = replace(raw, kind="HEPData table", undefined="the table has '-' there. Leave it out with 'select'.")
-        raw = replace(raw, in_percent=says_percent(f"{_name(variable)} [{variable['header'].get('units', '')}]"))
+        heading = f"{_name(variable)} [{variable['header'].get('units', '')}]".removesuffix(" []")
+        raw = with_factor_said(replace(raw, in_percent=says_percent(heading)), [heading], request)
         raw = raw.remark(f"value from '{_name(variable)}'")
         axes = [_bins(axis) for axis in tables[0].get("independent_variables") or ()]
     if any(len(axis) != len(raw.values) for axis in axes):

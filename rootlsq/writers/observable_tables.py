@@ -8,7 +8,7 @@ from rootlsq.results.rounding import Rounded
 from rootlsq.results.wording import counted, fitted, quoted
 from rootlsq.writers.latex_text import symbol, title
 from rootlsq.writers.quantities import listed_observables
-from rootlsq.writers.tabulars import MISSING, Row, blocks, errors_of, fixed, fragment, number, power_of_ten
+from rootlsq.writers.tabulars import MISSING, Row, blocks, errors_of, fixed, fragment, nothing, number, power_of_ten
 
 _PAIR = "r@{}l"  # a value and its errors, aligned at the sign between them
 
@@ -16,6 +16,8 @@ _PAIR = "r@{}l"  # a value and its errors, aligned at the sign between them
 def observables_table(result: FitResult) -> str:
     """Each observable as it was given and as fitted, with its pull. If the fit can move none, only as given."""
     entries = {name: result.observables[name] for name in listed_observables(result)}
+    if not entries:
+        return nothing("All chosen observables are left out")
     moves = any(math.isfinite(entry.pull) for entry in entries.values())
     rows: list[Row] = []
     was_yield, has_sides = None, False

@@ -206,3 +206,9 @@ def test_labels_and_choices_take_indices_and_outlast_a_variant():
 def test_bad_choices_are_refused(sections, message):
     with pytest.raises(rootlsq.InputError, match=message):
         rootlsq.Analysis(**sections)
+
+
+def test_no_table_is_set_if_all_chosen_observables_are_left_out(tmp_path):
+    analysis = rootlsq.Analysis(**average(report={"observables": ["a"]}))
+    rootlsq.save_results(rootlsq.fit(analysis.without("a")), tmp_path, formats=["tables"])
+    assert "All chosen observables are left out" in (tmp_path / "observables.tex").read_text()

@@ -48,7 +48,7 @@ def read_report(
         backgrounds={name: read_display(entry) for name, entry in produced.backgrounds.items() if "label" in entry},
         sources=source_labels,
         quantities=_names(report, "quantities", [*model.parameters, *model.definitions]),
-        rows=tuple(name for name in shown if name not in gone),
+        rows=tuple(name for name in shown if name not in gone) or shown,
         external=(*external, *(name for name in outside if name in (*sources, EFFICIENCY, BACKGROUNDS))),
         stat=_read_convention(report),
         digits=read_digits(report),

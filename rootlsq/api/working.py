@@ -30,4 +30,6 @@ def finished(problem: Problem, result: _Result) -> _Result:
     changes: dict[str, Any] = {"warnings": (*problem.warnings, *found), "expected": problem.expected}
     if hasattr(result, "variant"):
         changes["variant"] = problem.variant
+    if hasattr(result, "variant_labels"):
+        changes["variant_labels"] = problem.reading.presentation.labels_in(problem.variant)
     return replace(result, **changes)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from rootlsq.results.record import Display, Record
 
 # What stat means: the share of the own errors in the whole fit, or the error of a second fit.
-SHARE, WITHOUT_SYSTEMATICS = CONVENTIONS = ("share", "without systematics")
+SHARE = "share"
+CONVENTIONS = (SHARE, "without systematics")
 
 
 @dataclass(frozen=True)
@@ -29,3 +30,8 @@ class Presentation(Record):
 
     def source(self, name: str) -> Display:
         return self.sources.get(name) or Display()
+
+    def labels_in(self, variant: str) -> dict[str, str]:
+        """Of the inputs that the words for a variant name. If a source has a yield's name, the source is meant."""
+        displays = {**self.observables, **self.sources}
+        return {name: shown.label for name, shown in displays.items() if shown.label and f" {name}, " in f"{variant}, "}

@@ -1,6 +1,7 @@
 """The results of scans. Each holds all that is needed to report and draw it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeAlias
 
@@ -32,6 +33,7 @@ class _Curve(Result):
     values: Floats
     delta_chi2: Floats  # NaN where the fit failed
     statistic: str = field(default="chi2", kw_only=True)  # a file that names none is from before the likelihood
+    variant_labels: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # of the names in `variant`
     at_bounds: tuple[bool, bool] = field(default=(False, False), kw_only=True)  # whether each end is a bound
 
     def _page(self) -> Page:
@@ -131,6 +133,7 @@ class Scan2D(Result):
     delta_chi2: Floats  # [i, j] is at x[i], y[j]; NaN where the fit failed
     version: str = __version__
     statistic: str = "chi2"
+    variant_labels: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def _page(self) -> Page:
         (x, y), (best_x, best_y) = self.names, self.best

@@ -131,3 +131,21 @@ def test_the_examples_are_reported_in_80_columns(file, top):
 
 def test_an_authors_own_macro_reaches_the_table():
     assert latex_text.words(r"$\BR(\jpsi\to\Dzb)$") == r"$\BR(\jpsi\to\Dzb)$"
+
+
+def test_a_variant_is_named_by_its_labels_also_when_redrawn(d0, tmp_path):
+    variant = d0.without("y_ext", "pi0", "Kpi_KK", "backgrounds")
+    rootlsq.scan(variant, "y", points=5, starts=0).save(tmp_path / "scan.json")
+    scan = rootlsq.load_result(tmp_path / "scan.json")
+    assert scan.variant == "without Kpi_KK, backgrounds, pi0, y_ext"
+    drawing = plot.delta_chi2([replace(scan, variant=""), scan])
+    assert [entry.get_text() for entry in drawing.artists["legend"][0].get_texts()] == [
+        "nominal",
+        (r"without $K\pi$ vs $KK$, backgrounds," "\n" r"$\pi^0$ finding, $y_D^\mathrm{ext}$"),
+    ]
+    drawing.figure.draw_without_rendering()
+
+
+def test_only_whole_names_in_a_variant_get_their_label():
+    labels = {"a": "$x$", "a, b": "pair"}
+    assert text.variant_words("without $a, a, b, ab, a", labels) == r"without \$a, pair, ab, $x$"

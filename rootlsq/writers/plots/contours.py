@@ -12,7 +12,7 @@ from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import head, percent, scaled_axis
 from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import FAILED, GREY, ONE_COLUMN, curve
-from rootlsq.writers.plots.text import wrapped
+from rootlsq.writers.plots.text import variant_words
 
 
 @marked
@@ -42,7 +42,7 @@ def contours(scan: Scan2D, *, ax: Axes | None = None, label: str = "") -> Drawin
         x, y = np.meshgrid(scan.x * factors[0], scan.y * factors[1], indexing="ij")
         limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
         heights = np.ma.masked_invalid(scan.delta_chi2)
-        remarks = [wrapped(scan.variant)] if scan.variant else []
+        remarks = [variant_words(scan.variant, scan.variant_labels)] if scan.variant else []
 
         (best,) = ax.plot(*np.multiply(scan.best, factors), "o", color="black", label="Best fit")
         canvas.add("best", best)

@@ -32,7 +32,7 @@ from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
 from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
-from rootlsq.writers.plots.text import signed, symbol, widest, with_unit, wrapped
+from rootlsq.writers.plots.text import signed, symbol, variant_words, widest, with_unit
 
 _TOP = -0.7  # of the frame, in rows
 _BAND, _STRIPE = "#f7b0b0", "#f0f0f0"
@@ -239,7 +239,8 @@ def _height(rows: int, label: str, remarks: Sequence[str]) -> float:
 
 
 def _variant(review: Review) -> list[str]:
-    return [wrapped(f"The analysis {review.variant}", 60)] * bool(review.variant)
+    labels = review.presentation.labels_in(review.variant)
+    return [variant_words(f"The analysis {review.variant}", labels, 60)] * bool(review.variant)
 
 
 def _spelled(digits: Rounded | None) -> str:

@@ -20,7 +20,7 @@ from rootlsq.writers.plots.captions import note
 from rootlsq.writers.plots.frames import PANEL, head, head_above, percent, scaled_axis
 from rootlsq.writers.plots.marking import marked
 from rootlsq.writers.plots.style import BLUE, DATA, FAILED, GUIDE, TWO_COLUMNS, curve, small
-from rootlsq.writers.plots.text import letter, signed, words, wrapped
+from rootlsq.writers.plots.text import letter, signed, variant_words, words
 
 FARTHEST = 100  # widths of the interval, beyond which another is named and not drawn
 _LEVEL_TEXT = (0.18, 0.07)  # the width and height of a level's name, as fractions of the frame
@@ -133,12 +133,13 @@ def _far_intervals(scan: Scan | FeldmanCousins) -> str:
 
 def legend_names(scans: Sequence[Scan | BayesLimit]) -> list[str]:
     if len(scans) == 1:
-        return [wrapped(scans[0].variant)]
+        return [variant_words(scans[0].variant, scans[0].variant_labels)]
     names = [scan.variant or "nominal" for scan in scans]
     if len(set(names)) < len(names) and len({scan.title for scan in scans}) > 1:
         names = [", ".join(filter(None, (scan.title, scan.variant))) or "nominal" for scan in scans]
     return [
-        wrapped(name) + (f" ({names[: place + 1].count(name)})" if names.count(name) > 1 else "")
+        variant_words(name, scans[place].variant_labels)
+        + (f" ({names[: place + 1].count(name)})" if names.count(name) > 1 else "")
         for place, name in enumerate(names)
     ]
 
@@ -189,7 +190,8 @@ def one_minus_cl(scan: FeldmanCousins, *, ax: Axes | None = None, label: str = "
             entries.append(_mark_failed(canvas, ax, x[failed], BLUE))
         losses = f"{scan.failed.sum():,} failed, {scan.negative.sum():,} negative"
         counts = f"{scan.toys:,} toys a point" + f"; in all {losses}" * bool(scan.failed.any() or scan.negative.any())
-        canvas.add("note", note(ax, "\n".join(filter(None, [wrapped(scan.variant), _far_intervals(scan), counts]))))
+        variant = variant_words(scan.variant, scan.variant_labels)
+        canvas.add("note", note(ax, "\n".join(filter(None, [variant, _far_intervals(scan), counts]))))
         head(canvas, ax, 1, entries, label, columns=2)
         return canvas.drawing()
 

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 
@@ -40,6 +40,21 @@ def plain(text: str, longest: int = 44) -> str:
 def wrapped(text: str, width: int = 40) -> str:
     """Text in as many lines as it needs."""
     return "\n".join(plain(line) for line in textwrap.wrap(text, width))
+
+
+def variant_words(variant: str, labels: Mapping[str, str], width: int = 40) -> str:
+    """As `wrapped`, with each name that has a label replaced by it. No line ends inside a label."""
+    if not labels:
+        return wrapped(variant, width)
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    lines, room = list[str](), 0
+    for name, comma, word in re.findall(rf"(?<= )({names})(,(?= )|$)|(\S+)", variant):
+        piece = words(labels[name]) + comma if name else plain(word)
+        length = len(re.sub(r"\\math[a-z]+|(?<=\\)[A-Za-z]+|[$^_{}]", "", piece)) + 1  # about as it is drawn
+        if length > room:
+            lines, room = [*lines, ""], width + 1
+        lines[-1], room = f"{lines[-1]} {piece}".lstrip(), room - length
+    return "\n".join(lines)
 
 
 def symbol(name: str, display: Display, longest: int = 32) -> str:

@@ -33,8 +33,7 @@ class Analysis:
     **sections
         The sections of an analysis file. Vectors and matrices may also be NumPy arrays, `hist`,
         uproot or PyROOT objects, tables may be DataFrames, and formulas may be Python functions.
-        Paths are relative to the
-        working directory.
+        Paths are relative to the working directory.
 
     Raises
     ------

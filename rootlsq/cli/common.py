@@ -117,7 +117,6 @@ def output_option(help: str, default: Path | None = None) -> Decorator:
 
 
 json_option = click.option("--json", is_flag=True, help="Print only JSON, in the units of the formulas.")
-expected_option = click.option("--expected", is_flag=True, help="Use the data expected at the truth.")
 resume_option = click.option("--resume", is_flag=True, help="Keep the toys that a broken run has finished.")
 running_options = options(
     click.option("--seed", default=1, show_default=True),

@@ -20,7 +20,7 @@ from rootlsq.writers.result_sets import protect_measured
 @click.option("-n", "toys", default=0, help="Take the p-value from so many toys.")
 @search_options
 @common.json_option
-@common.output_option("Write the result as JSON.")
+@common.output_option("Write the result as JSON, and its LaTeX macros.")
 @without_option
 @data_options
 @common.running_options

@@ -160,6 +160,18 @@ def test_macros_print_the_numbers_of_the_fit_and_its_scans(d0_fit, d0_scans, tmp
     assert "A(0.78±0.11)%B2.88C489±22D0.97E4.0%F68.27%" in printed(tmp_path).replace(" ", "")
 
 
+def test_macros_print_a_significance_or_its_bound(bare_fit, tmp_path):
+    measurements = {
+        name: {"value": value, "error": 1, "expected": name.upper()} for name, value in (("a", 3), ("b", 9))
+    }
+    analysis = rootlsq.Analysis(parameters={"A": 1, "B": 1}, measurements=measurements)
+    tests = [rootlsq.significance(analysis, "A"), rootlsq.significance(analysis, "B", toys=100, workers=1)]
+    text = "".join(rf"\input{{{path.stem}}}" for test in tests for path in write_tables(test, tmp_path))
+    text += "".join(rf"Q\fit[significance]{{{name}}}R\fit[significance p]{{{name}}}" for name in "AB")
+    typeset(bare_fit, tmp_path, text)
+    assert re.search(r"Q3\.0.R0\.0027Q>2\.6.R<0\.010", printed(tmp_path).replace(" ", ""))
+
+
 @pytest.mark.parametrize(
     ("text", "message"), [(r"\fit{nothing}", "has no result of 'nothing'"), (r"\input{macros}", "Two results give")]
 )

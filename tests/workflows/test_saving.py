@@ -1,7 +1,9 @@
 """A folder holds whole sets of results, whatever goes wrong, and expected data never pass for measured ones."""
 
+import io
 import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -273,3 +275,14 @@ def test_no_message_steers_the_terminal(analysis, caplog):
     for text in (str(refusal.value), run("fit", "a.toml", status=2), caplog.text):
         assert r"\x1b]0;x\x07\x9b2J" in text
         assert not set(text) & set("\x1b\x07\x9b")
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_scan_shows_its_progress_on_a_terminal_alone(analysis, monkeypatch, is_terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setenv("TERM", "xterm")
+    rootlsq.scan(analysis, "m", points=11)
+    counts = [int(count) for count in re.findall(r"Fits.*?(\d+)/\?", re.sub(r"\x1b\[[\d;]*m", "", stream.getvalue()))]
+    assert max(counts) >= 11 if is_terminal else not stream.getvalue()

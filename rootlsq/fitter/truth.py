@@ -43,7 +43,7 @@ def _projected(model: Model, x: Floats) -> Solution:
     """
     y, rows = model.expected(x), range(model.unknowns)
     parameters = [model.parameters.get(model.variables[row]) for row in rows]
-    chosen = [p is not None and (p.spread > 0 or p.truth != p.start) for p in parameters]
+    chosen = [p is not None and (p.spread > 0 or p.has_truth) for p in parameters]
     solution = solve(model, y, x, frozen=np.array([p is not None for p in parameters], bool), with_errors=False)
     for frozen in (np.array(chosen), None) if any(chosen) else (None,):
         if (left := solution.status != Status.CONVERGED).any():

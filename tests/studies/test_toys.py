@@ -113,6 +113,16 @@ def test_a_truth_that_breaks_a_constraint_is_moved_and_said_so():
     assert toys.summary.pulls["c"].entries == 0
 
 
+def test_a_truth_that_equals_its_start_is_kept_like_any_other():
+    analysis = rootlsq.Analysis(
+        parameters={"a": {"start": 1, "truth": 1}, "b": 1},
+        measurements={f"m{name}": {"value": 1, "error": 0.1, "expected": name} for name in "ab"},
+        constraints={"sum": "a + b = 5"},
+    )
+    toys = rootlsq.run_toys(analysis, 10)
+    assert (toys["a_truth"][0], toys["b_truth"][0]) == pytest.approx((1, 4))
+
+
 def test_an_asymmetric_input_has_unit_pulls():
     measurement = {"value": 0, "error": {"minus": 1, "plus": 3}, "expected": "m"}
     toys = rootlsq.run_toys(rootlsq.Analysis(parameters={"m": 0}, measurements={"a": measurement}), 10_000)

@@ -25,6 +25,9 @@ SWINGING = -0.3  # the ratio of successive steps below which renewing V drives t
 LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
 MOST_WAITS = 12  # then a magnitude at 0 is taken to belong there
 BLIND = 1e6  # damping at which the linear problem has failed at so many lengths that its slopes must be rounding
+# A fit has stalled after so many steps in a row that are lost in rounding, and change the full step's square by
+# less than this in all. At that pace it would need a million more.
+MOST_FUTILE, UNCHANGED = 50, 1e-3
 
 
 @dataclass
@@ -70,6 +73,8 @@ class Damping:
     multipliers: Floats  # of the last step
     waiting: Mask  # the unknowns that sit out this step
     waits: Floats  # how often any has
+    futile: Floats  # how many steps in a row have achieved nothing
+    length2: Floats  # of the full step, before those
 
     @classmethod
     def begin(cls, model: Model, x: Floats, cautious: bool = False) -> "Damping":
@@ -89,6 +94,8 @@ class Damping:
             multipliers=np.zeros((len(model.conditions), len(ones))),
             waiting=zeros > 0,
             waits=0 * ones,
+            futile=0 * ones,
+            length2=0 * ones,
         )
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
@@ -96,7 +103,8 @@ class Damping:
         tolerance = here.model.tolerance or min(tolerance, LOOSEST)
         self.curved |= here.newton.singular & here.settled(tolerance)  # it may only be blind to the way on
         here.curve(self.curved | here.idle.any(axis=0), self.multipliers)
-        return here.settled(tolerance) & ~self._lost(here), self.damping > MOST_DAMPING
+        stalled = (self.damping > MOST_DAMPING) | (self.futile >= MOST_FUTILE)
+        return here.settled(tolerance) & ~self._lost(here), stalled
 
     def _lost(self, here: Linearisation) -> Mask:
         """Whether the last step ended with no way on: on NaN, or where an unknown has lost its effect or run off."""
@@ -123,6 +131,7 @@ class Damping:
         self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
         self._learn(here, lost, good, gain, merit.measurable)
         self._choose_model(merit, ~lost)
+        self._count_futile(here, merit.measurable)
         return np.where(good, trial, self.previous)
 
     def _learn(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
@@ -153,6 +162,11 @@ class Damping:
         taken_up = (taken_up | blind) & ~self.curved
         self.curved = taken_up | (self.curved & ~(judged & ~explain & (merit.gain < 1 - TRUSTED)))
         self.growth = np.where(taken_up, 2, self.growth)
+
+    def _count_futile(self, here: Linearisation, measurable: Mask) -> None:
+        """A step that is too short to judge leaves the damping as it is, so the next is as short."""
+        futile = ~measurable & (abs(here.length2 - self.length2) < UNCHANGED * self.length2)
+        self.futile, self.length2 = np.where(futile, self.futile + 1, 0), np.where(futile, self.length2, here.length2)
 
     def _scale(self, here: Linearisation) -> Floats:
         system = here.system

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import rootlsq
+from rootlsq.api.analysis import problem_of
+from rootlsq.fitter.iteration import Status, solve
 
 
 def measured(expected, value=1.0, error=0.1):
@@ -114,3 +116,11 @@ def test_an_array_that_could_be_in_either_of_two_orders_is_warned_of():
     result = rootlsq.fit(rootlsq.Analysis(parameters={"a": 1, "b": 1}, **COUNTS, yields=yields))
     assert result.errors["a"] == pytest.approx(3)
     assert "in the order of [modes], not in that of 'observed'" in result.warnings[0]
+
+
+def test_a_fit_that_only_crawls_is_given_up_early():
+    constraints = {"circle": "a^2 + b^2 = 1", "line": "a + b = 5"}
+    model = problem_of(rootlsq.Analysis(parameters={"a": 1, "b": 1}, measurements=TWO, constraints=constraints)).model
+    solution = solve(model, model.measured[:, None], model.start[:, None])
+    assert solution.status[0] == Status.STALLED
+    assert solution.iterations[0] < model.max_iterations / 5

@@ -1,16 +1,14 @@
 """A model with some quantities held. A parameter is set and frozen; a definition gets one more constraint."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints, Mask
-from rootlsq.fitter.iteration import Solution, Status, solve
+from rootlsq.fitter.iteration import Solution, solve
 from rootlsq.model.model import Model
 
-# Pinned fits start close to their answer, so one that needs more iterations is out of reach.
-PATIENCE = 100
 TOLERANCE = 1e-4  # sigma, which leaves 1e-8 of the statistic
 
 
@@ -36,27 +34,20 @@ class Pinned:
         x[self.rows] = targets
         return x
 
-    def solve(
-        self, y: Floats, start: Floats, targets: Floats, held: Floats | None = None, tolerance: float = TOLERANCE
-    ) -> Solution:
-        start = self.placed(start, targets)
-        solution = solve(
+    def solve(self, x: Floats, held: Floats | None, patience: int) -> Solution:
+        """Of the measured data, from an x that is `placed`."""
+        y = self.model.measured[:, None]
+        return solve(
             self.model,
             y,
-            start,
-            guess=start,
+            x,
+            guess=x,
             held=held,
             frozen=self.frozen,
-            tolerance=tolerance,
+            tolerance=TOLERANCE,
             with_errors=False,
-            patience=PATIENCE,
+            patience=patience,
         )
-        return self.concluded(solution)
-
-    def concluded(self, solution: Solution) -> Solution:
-        """Without the pins of definitions, and with NaN for the chi2 of a failed fit."""
-        chi2 = np.where(solution.status == Status.CONVERGED, solution.chi2, np.nan)
-        return replace(solution, x=solution.x[: self.size], chi2=chi2)
 
 
 def lowest_of(chi2: Floats, x: Floats, attempts: int) -> tuple[Floats, Floats]:

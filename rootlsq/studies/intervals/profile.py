@@ -9,12 +9,12 @@ import numpy as np
 from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.fitter.health import FEW, effective_events
-from rootlsq.fitter.iteration import Solution, Status, solve
+from rootlsq.fitter.iteration import Solution, Status
 from rootlsq.model.integrals import refined
 from rootlsq.model.periods import period_of_formula
 from rootlsq.studies.intervals.branch import Branch
 from rootlsq.studies.intervals.landscape import Landscape
-from rootlsq.studies.intervals.pins import TOLERANCE, Pinned, lowest_of
+from rootlsq.studies.intervals.pins import Pinned, lowest_of
 from rootlsq.studies.solutions.minima import EQUAL, SAME
 from rootlsq.studies.solutions.table import lower_undetermined
 
@@ -81,7 +81,7 @@ class Profile:
         chi2, left = np.full(x.shape[1], np.nan), np.flatnonzero(np.isfinite(x).all(axis=0))
         for patience in PATIENCES:
             if len(left):
-                found = self._solve(x[:, left], patience)
+                found = pinned.solve(x[:, left], self.landscape.held, patience)
                 x[:, left], chi2[left] = found.x, np.where(self._holds(found), found.chi2, np.nan)
                 lowest = np.fmin.reduce(chi2.reshape(-1, count), axis=0)[left % count]
                 left = left[(found.status == Status.ITERATION_LIMIT) & ~(found.chi2 > lowest + HOPELESS)]
@@ -94,19 +94,6 @@ class Profile:
             return self.fits(targets, *starts)
         sound[sound] = ~rough.any(axis=0)
         return np.where(sound, chi2 - self.chi2, np.nan), x[: pinned.size]
-
-    def _solve(self, x: Floats, patience: int) -> Solution:
-        return solve(
-            self.pinned.model,
-            self.model.measured[:, None],
-            x,
-            guess=x,
-            held=self.landscape.held,
-            frozen=self.pinned.frozen,
-            tolerance=TOLERANCE,
-            with_errors=False,
-            patience=patience,
-        )
 
     def _holds(self, found: Solution) -> Mask:
         """Where a definition is endlessly steep, as a root is at 0, any miss of its pin seems small to the fitter."""

@@ -7,22 +7,23 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rootlsq.arrays import Floats, Ints
-from rootlsq.fitter.iteration import Solution
+from rootlsq.fitter.iteration import Solution, Status
 from rootlsq.fitter.recorded.fits import ManyFits
 from rootlsq.model.likelihood import Statistic
+from rootlsq.model.linalg import NUMBERS_AT_ONCE
 from rootlsq.model.model import Model
 from rootlsq.progress import progress
 from rootlsq.studies.generation import blocks_per_chunk, fluctuated, stream
-from rootlsq.studies.intervals.pins import PATIENCE, Pinned, lowest_of
+from rootlsq.studies.intervals.pins import Pinned, lowest_of
 from rootlsq.studies.intervals.profile import Profile
 
 Run: TypeAlias = Callable[[Any, Iterable[Any]], Iterator[tuple[Any, Any]]]  # as `parallel.completed`
 
 TIE = 1e-3  # test statistics this close are equal; counts and bounds make real ties
 TOLERANCE = 3e-3  # sigma, which leaves a hundredth of a tie
+PATIENCE = 100  # iterations. A toy starts close to its answer, so one that needs more is out of reach.
 MOST_STARTS = 8  # of a toy's fit on other branches
 RIVAL = 25  # a branch this far above the data's pinned fit is the lowest in no toy
-NUMBERS_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,11 @@ class _Fitter:
         self._fits = ManyFits(pins.model, TOLERANCE, fits, frozen=pins.frozen, with_errors=False, patience=PATIENCE)
 
     def __call__(self, y: Floats, start: Floats, targets: Floats, held: Floats | None = None) -> Solution:
+        """Without the pins of definitions, and with NaN for the chi2 of a failed fit."""
         start = self._pins.placed(start, targets)
-        return self._pins.concluded(self._fits.solve(y, start, start, held))
+        solution = self._fits.solve(y, start, start, held)
+        chi2 = np.where(solution.status == Status.CONVERGED, solution.chi2, np.nan)
+        return replace(solution, x=solution.x[: self._pins.size], chi2=chi2)
 
 
 @dataclass(frozen=True)

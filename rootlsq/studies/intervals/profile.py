@@ -116,35 +116,26 @@ class Profile:
 
     def grid(self, axes: Sequence[Floats]) -> tuple[Floats, Floats]:
         """The deltas on a grid, and x (variables, points)."""
-        mesh = np.meshgrid(*axes, indexing="ij")
-        targets, index = np.stack([m.ravel() for m in mesh]), np.arange(mesh[0].size).reshape(mesh[0].shape)
-        parts = [self.on_all_branches(part) for part in np.array_split(targets, -(-index.size // AT_ONCE), axis=1)]
+        shape = tuple(map(len, axes))
+        targets, size = np.stack([m.ravel() for m in np.meshgrid(*axes, indexing="ij")]), math.prod(shape)
+        parts = [self.on_all_branches(part) for part in np.array_split(targets, math.ceil(size / AT_ONCE), axis=1)]
         deltas, x = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
 
         def retry(points: Ints, start: Floats) -> Ints:
+            """Gives the points that it has lowered."""
             again, moved = self.fits(targets[:, points], start) if len(points) else (deltas[:0], start)
             lower = np.isfinite(again) & ~(again > deltas[points] - EQUAL)
             order = np.flatnonzero(lower)[np.argsort(-again[lower])]  # of a point's several tries, the last one stays
             deltas[points[order]], x[:, points[order]] = again[order], moved[:, order]
             return points[order]
 
-        if tries := min(self.landscape.minima.starts // 2, index.size) * (not self.pinned.frozen.all()):
-            retry(np.random.default_rng(0).choice(index.size, tries, False), self.landscape.scattered(tries, 1))
-        # What one point has found spreads to its neighbours.
-        sides = [
-            [index.take(np.clip(np.arange(len(values)) + k, 0, len(values) - 1), axis).ravel() for k in (-1, 1)]
-            for axis, values in enumerate(axes)
-        ]
-        fresh = np.ones(index.size, bool)
-        while fresh.any():
-            points, sources = [], []
-            for before, after in sides:
-                suspect = np.isnan(deltas) | (deltas > (deltas[before] + deltas[after]) / 2 + CONCAVE)
-                for source in (before, after):
-                    points.append(np.flatnonzero(suspect & fresh[source] & np.isfinite(deltas[source])))
-                    sources.append(source[points[-1]])
-            fresh = np.isin(index.ravel(), retry(np.concatenate(points), x[:, np.concatenate(sources)]))
-        return deltas.reshape(index.shape), x
+        if tries := min(self.landscape.minima.starts // 2, size) * (not self.pinned.frozen.all()):
+            retry(np.random.default_rng(0).choice(size, tries, False), self.landscape.scattered(tries, 1))
+        lowered = np.arange(size)
+        while len(lowered):  # what one point has found spreads to its neighbours
+            points, neighbours = _beside_better(deltas, shape, lowered)
+            lowered = retry(points, x[:, neighbours])
+        return deltas.reshape(shape), x
 
     def move_to(self, values: Floats, x: Floats, fall: float) -> None:
         """Count from a lower point."""
@@ -181,3 +172,17 @@ class Profile:
 
     def _at(self, values: Floats) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in zip(self.names, values, strict=True))
+
+
+def _beside_better(deltas: Floats, shape: tuple[int, ...], lowered: Ints) -> tuple[Ints, Ints]:
+    """The points of a grid that have failed or stand out, each with a `lowered` neighbour to start from."""
+    index = np.arange(len(deltas))
+    is_start = np.isin(index, lowered) & np.isfinite(deltas)
+    points, neighbours = [], []
+    for axis, length in enumerate(shape):
+        before, after = (index.reshape(shape).take(np.arange(length) + k, axis, mode="clip").ravel() for k in (-1, 1))
+        suspect = np.isnan(deltas) | (deltas > (deltas[before] + deltas[after]) / 2 + CONCAVE)
+        for beside in (before, after):
+            points.append(chosen := np.flatnonzero(suspect & is_start[beside]))
+            neighbours.append(beside[chosen])
+    return np.concatenate(points), np.concatenate(neighbours)

@@ -22,7 +22,7 @@ MOST_UNKNOWNS = 300  # for the dense solver
 @np.errstate(all="ignore")
 def extreme(profile: Profile, direction: int) -> tuple[float, float] | None:
     """The limit of a profile's one quantity on that side, and the nearest value at which a fit can be had."""
-    minimum, best, error = profile.landscape.minimum(0), float(profile.best[0]), float(profile.errors[0])
+    minimum, best, error = profile.landscape.lowest, float(profile.best[0]), float(profile.errors[0])
     for box in BOXES:
         if not -ZERO < (distance := _furthest(profile, minimum, direction, box)) < FAR:
             continue

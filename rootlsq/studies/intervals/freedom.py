@@ -22,7 +22,7 @@ def lost_directions(profile: Profile, x: Floats, targets: Floats) -> tuple[int, 
     system = Linearisation(model, model.measured[:, None], x, lambda _: sides).linear
     faded = system.idle[:, 0] & loose
     if not exactly:
-        before = profile.landscape.minimum(0).here.linear.precision[:, 0]
+        before = profile.landscape.lowest.here.linear.precision[:, 0]
         faded |= loose & (system.precision[:, 0] < FADED * before)
         loose &= ~(faded & _pinned_through(profile, x))
         faded &= loose
@@ -36,14 +36,14 @@ def _pinned_through(profile: Profile, x: Floats) -> Mask:
     model, pinning = profile.model, np.zeros(profile.model.unknowns, bool)
     rows = model.unknowns_in(map(model.quantity, profile.names))
     moved = np.repeat(x, len(rows), axis=1)
-    moved[rows, np.arange(len(rows))] += profile.landscape.minimum(0).errors[rows]
+    moved[rows, np.arange(len(rows))] += profile.landscape.lowest.errors[rows]
     pinning[rows] = (abs(profile.quantities(moved) - profile.quantities(x)) > TIP * profile.errors[:, None]).any(axis=0)
     return pinning
 
 
 def held_at_a_tip(profile: Profile, x: Floats, row: int) -> int:
     """The further directions that a definition holds at its limit, as x^2 + y^2 = 0 holds both."""
-    root, points = profile.landscape.minimum(0).root, np.repeat(x, 32, axis=1)
+    root, points = profile.landscape.lowest.root, np.repeat(x, 32, axis=1)
     unknowns = points[: root.shape[1]]
     unknowns += TIP * (root.T @ np.random.default_rng(0).standard_normal((root.shape[0], 32)))
     np.clip(unknowns, *profile.model.bounds, out=unknowns)

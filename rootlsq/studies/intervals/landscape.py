@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from rootlsq.model.periods import centred
 from rootlsq.studies.solutions.minima import EQUAL, Minima
 from rootlsq.studies.solutions.starts import around
 
-MOST_BRANCHES = 64
+MOST_BRANCHES = 64  # with their copies; a profile follows the few that its quantities tell apart
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,15 @@ class Landscape:
         own, renewed = self.fit.model.own_errors, self.statistic.name == "chi2" and not self.statistic.holds_v
         return not renewed and not (own.rule == "pdg" and len(own.asymmetric))
 
+    @cached_property
+    def lowest(self) -> Minimum:
+        """The minimum of the statistic on the first branch."""
+        return self._linearised(0)
+
     def minimum(self, branch: int) -> Minimum:
+        return self._linearised(branch) if branch else self.lowest
+
+    def _linearised(self, branch: int) -> Minimum:
         return Minimum.of(self.statistic.model, taken(self.branches, np.array([branch])))
 
     def scattered(self, count: int, seed: int) -> Floats:

@@ -116,7 +116,7 @@ def hypotheses_at(profile: Profile, targets: Floats, deltas: Floats, x: Floats, 
     branches = profile.branches[:MOST_STARTS] if profile.branches[1:] else []
     others = [profile.fits(targets, branch.towards(targets)) for branch in branches]
     free = np.hstack([x[:, :0], *(branch.x for branch in branches), *more])
-    errors = profile.landscape.minimum(0).errors[:, None]
+    errors = profile.landscape.lowest.errors[:, None]
     hypotheses = []
     for point, observed in enumerate(deltas.tolist()):
         starts = x[:, [point]]

@@ -29,28 +29,27 @@ def tested(landscape: Landscape, held: Mapping[str, float], toys: int, seed: int
     deltas, x = _held_fit(profile, targets)
     at_limit = [value in line.bounds and not line.period for line, value in zip(lines, held.values(), strict=True)]
     lost, idle = lost_directions(profile, x, targets)
-    tips = sum(
-        held_at_a_tip(profile, x, row)
-        for row, name in enumerate(held)
-        if at_limit[row] and name not in profile.model.parameters
-    )
-    delta, ndf, warnings = max(0.0, float(deltas[0])), len(held) + lost + tips, profile.remarks()
-    log_p, failed, extreme = _log_probability(delta, ndf), 0, 0
+    definitions_at_limit = [
+        row for row, name in enumerate(held) if at_limit[row] and name not in profile.model.parameters
+    ]
+    ndf = len(held) + lost + sum(held_at_a_tip(profile, x, row) for row in definitions_at_limit)
+    delta, warnings = max(0.0, float(deltas[0])), profile.remarks()
     if names := listing(_ruled_out(profile, x)):
-        delta, log_p = math.inf, -math.inf
+        delta = math.inf
         warnings.append(f"the hypothesis expects no events in {names}, where some are seen; is a background missing?")
-    # Counted in toys, a signal that cannot be negative has its one tail alone.
-    tails = 1 if toys and len(held) == 1 and (at_limit[0] or enters_squared(profile, x, targets)) else 2
     if toys:
         more = [landscape.scattered(ELSEWHERE, 2)] if lost else []
         counts = counted(profile, hypotheses_at(profile, targets, deltas, x, *more), toys, seed, run)
-        fitted, extreme = int(counts.fitted[0]), int(counts.extreme[0])
-        if not fitted:
+        failed, extreme = toys - int(counts.fitted[0]), int(counts.extreme[0])
+        if failed == toys:
             raise ConvergenceError(f"no toy could be fitted with {listing(held)} held")
-        log_p, failed = math.log(max(extreme, 1) / fitted), toys - fitted
+        log_p = math.log(max(extreme, 1) / (toys - failed))
+        # Counted in toys, a signal that cannot be negative has its one tail alone.
+        tails = 1 if len(held) == 1 and (at_limit[0] or enters_squared(profile, x, targets)) else 2
         warnings += [f"{failed:,} toys failed and are left out"] * bool(failed)
         warnings += ["no toy is as extreme as the data, so this is only a bound; take more toys"] * (not extreme)
     else:
+        failed, extreme, log_p, tails = 0, 0, _log_probability(delta, ndf), 2
         warnings += few_events(profile, "-n for a p-value from toys") * math.isfinite(delta)
     sigma = math.sqrt(delta) if ndf == 1 and not toys else max(0.0, -float(special.ndtri_exp(log_p - math.log(tails))))
     return Significance(
@@ -96,6 +95,8 @@ def _line_to(landscape: Landscape, name: str, value: float) -> Line:
 
 def _log_probability(delta: float, ndf: int) -> float:
     """Far out the probability underflows, and the leading terms of its series serve."""
+    if math.isinf(delta):
+        return -math.inf
     if (probability := float(special.chdtrc(ndf, delta))) > 1e-290:
         return math.log(probability)
     half, x = ndf / 2, delta / 2

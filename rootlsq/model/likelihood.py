@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from rootlsq.arrays import Floats, Ints, Mask, Sparse
-from rootlsq.formula.graph import Node, Variable
+from rootlsq.formula.graph import ONE, Node, Variable
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Point, Term
 from rootlsq.model.model import Model
@@ -52,47 +52,51 @@ def chi2_of(model: Model, renewed: bool) -> Statistic:
     return Statistic("chi2", model, unit, np.zeros(size), np.arange(len(model.variables)), not renewed)
 
 
+@dataclass(frozen=True)
+class _Classes:
+    """The observables of the likelihood, matrix @ y + offsets, before those of the thetas."""
+
+    matrix: Sparse
+    offsets: Floats
+    split: Mask  # the yields that give way to their exclusive classes
+    counted: Mask
+    altered: Mask  # those whose given error, if any, no longer serves
+    errors: Floats  # at the best fit
+
+    @classmethod
+    def of(cls, model: Model, point: Point, sides: Floats) -> "_Classes":
+        own, expected, y = model.own_errors, point.expected[:, 0], model.measured
+        split = own.overlapping(own.poisson) & ~own.correlated
+        matrix, variances = own.separating(split), _own_variances(own, point, sides, split)
+        offsets = np.where(own.poisson, variances - matrix @ expected, 0)
+        offsets[abs(offsets) < ROUNDING * abs(expected)] = 0
+        # What is negative is no count, and is taken as Gaussian.
+        counted = split & own.poisson & (matrix @ y + offsets >= -ROUNDING * (1 + abs(y)))
+        errors = np.sqrt(np.maximum(abs(variances), own.floor[:, 0]))
+        return cls(matrix, offsets * counted, split, counted, own.poisson | (split & own.overlaps), errors)
+
+
 @np.errstate(all="ignore")
 def likelihood_of(model: Model, x: Floats, sides: Floats) -> Statistic:
     """Errors that are neither counts nor constants stay as they are at the best fit, x."""
-    point, size, own = model.point(x), len(model.measured), model.own_errors
-    split = own.overlapping(own.poisson) & ~own.correlated
-    classes, variances = own.separating(split), _own_variances(own, point, sides, split)
-    offsets = np.where(own.poisson, variances - classes @ point.expected[:, 0], 0)
-    offsets[abs(offsets) < ROUNDING * abs(point.expected[:, 0])] = 0
-    # What is negative is no count, and is taken as Gaussian.
-    counted = split & own.poisson & (classes @ model.measured + offsets >= -ROUNDING * (1 + abs(model.measured)))
-    offsets *= counted
-    altered = own.poisson | (split & own.overlaps)
-
-    kept, written = _sorted_terms(model, altered | (own.minus != own.plus))
+    point, own = model.point(x), model.own_errors
+    classes = _Classes.of(model, point, sides)
+    kept, written = _sorted_terms(model, classes.altered | (own.minus != own.plus))
     count = sum(term.nuisances for term in written)
     if not (count or own.poisson.any() or model.unknowns_in(model.causes[i] for i in {*own.minus, *own.plus})):
         return replace(chi2_of(model, renewed=True), name="likelihood")  # V is constant, so the two are the same
-    moved = _renumbered(model, count)
+
+    moved, size = _renumbered(model, count), len(model.measured) + count
     thetas = [model.graph.node(Variable(model.unknowns + index)) for index in range(count)]
     causes, design = _shifted(model, [moved[node] for node in model.causes], written, thetas)
-
-    def constants(values: Floats) -> Ints:
-        causes.extend(model.graph.node(float(value)) for value in values)
-        return np.arange(len(causes) - len(values), len(causes))
-
-    held = np.sqrt(np.maximum(abs(variances), own.floor[:, 0]))
-    minus, plus = (
-        constants(np.append(np.where(altered, held, abs(point.causes[side, 0])), np.ones(count)))
-        for side in (own.minus, own.plus)
-    )
-    plus = np.where(np.append(altered | (own.minus == own.plus), np.ones(count, bool)), minus, plus)
-    one = int(constants(np.ones(1))[0])
-    lifted, offsets = linalg.padded(classes, size + count, size), np.append(offsets, np.zeros(count))
-    design = linalg.padded(sparse.block_diag([classes, sparse.eye_array(count)]) @ design, size + count, len(causes))
-    design += sparse.csr_array((offsets, (np.arange(size + count), np.full(size + count, one))), shape=design.shape)
+    errors, constants = _constant_errors(own, classes, point, count, first=len(causes))
+    causes += [*map(model.graph.node, constants.tolist()), ONE]
+    offsets = np.append(classes.offsets, np.zeros(count))
+    design = linalg.padded(sparse.block_diag([classes.matrix, sparse.eye_array(count)]) @ design, size, len(causes))
+    design += sparse.csr_array((offsets, (np.arange(size), np.full(size, len(causes) - 1))), shape=design.shape)
     design.eliminate_zeros()
 
     names = tuple(f"nuisance parameter {index + 1}" for index in range(count))
-    rows = np.arange(len(model.variables))
-    rows[model.unknowns :] += count
-    contains = sparse.diags_array(~split * 1.0) @ own.contains
     likely = replace(
         model,
         variables=(*model.variables[: model.unknowns], *names, *model.variables[model.unknowns :]),
@@ -104,24 +108,42 @@ def likelihood_of(model: Model, x: Floats, sides: Floats) -> Statistic:
         conditions={name: moved[node] for name, node in model.conditions.items()},
         definitions={name: moved[node] for name, node in model.definitions.items()},
         places={name: moved[node] for name, node in model.places.items()},
-        own_errors=replace(
-            own,
-            poisson=np.zeros(size + count, bool),
-            offsets=np.zeros(size + count),
-            minus=minus,
-            plus=plus,
-            correlation=linalg.padded(own.correlation, size + count, size + count),
-            contains=linalg.padded(contains, size + count, size + count),
-        ),
-        systematics=tuple(term.padded(size + count, len(causes)) for term in kept),
-        counted=np.flatnonzero(counted),
-        exact=model.exact.padded(size + count, count),
+        own_errors=errors,
+        systematics=tuple(term.padded(size, len(causes)) for term in kept),
+        counted=np.flatnonzero(classes.counted),
+        exact=model.exact.padded(size, count),
     )
+    rows = np.arange(len(model.variables))
+    rows[model.unknowns :] += count
+    lifted = linalg.padded(classes.matrix, size, len(model.measured))
     statistic = Statistic("likelihood", likely, lifted, offsets, rows, holds_v=False)
     likely = replace(likely, measured=statistic.data(model.measured[:, None])[:, 0])
     # A measurement whose whole error was a source now has none: it fixes that source's theta.
     scales = np.append(np.sqrt(model.covariance(point, sides).variances()[:, 0]), np.ones(count))
     return replace(statistic, model=with_exact_directions(likely, scales, statistic.widened(x)))
+
+
+def _constant_errors(
+    own: OwnErrors, classes: _Classes, point: Point, thetas: int, first: int
+) -> tuple[OwnErrors, Floats]:
+    """The own errors of the classes and the thetas, and their values, which are to be the causes from `first` on."""
+    size = len(classes.errors) + thetas
+    values = [
+        np.append(np.where(classes.altered, classes.errors, abs(point.causes[side, 0])), np.ones(thetas))
+        for side in (own.minus, own.plus)
+    ]
+    minus = first + np.arange(size)
+    asymmetric = np.append(~classes.altered & (own.minus != own.plus), np.zeros(thetas, bool))
+    errors = replace(
+        own,
+        poisson=np.zeros(size, bool),
+        offsets=np.zeros(size),
+        minus=minus,
+        plus=np.where(asymmetric, minus + size, minus),
+        correlation=linalg.padded(own.correlation, size, size),
+        contains=linalg.padded(sparse.diags_array(~classes.split * 1.0) @ own.contains, size, size),
+    )
+    return errors, np.concatenate(values)
 
 
 def _own_variances(own: OwnErrors, point: Point, sides: Floats, split: Mask) -> Floats:

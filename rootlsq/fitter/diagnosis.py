@@ -53,7 +53,7 @@ def failure(model: Model, y: Floats, solution: Solution) -> InputError | Converg
 @np.errstate(all="ignore")
 def unusable_start(model: Model) -> str | None:
     """Why no fit could begin, if that is so."""
-    x, sides = model.start[:, None].copy(), np.full((len(model.own_errors.asymmetric), 1), 0.5)
+    x, sides = model.start[:, None].copy(), model.own_errors.midway
     x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
     return _unusable(Linearisation(model, model.measured[:, None], x, lambda _: sides), x)
 

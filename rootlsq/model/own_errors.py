@@ -14,6 +14,7 @@ from rootlsq.model.systematics import square_root
 
 # A smaller expected count is taken as none: it is that of a parameter on its bound, a hair from 0.
 RESOLVED = 1e-80
+MOST_COUNTED = 1e15  # a larger count is drawn as a Gaussian, as NumPy's Poisson ends soon after
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class OwnErrors:
     @cached_property
     def asymmetric(self) -> Ints:
         return np.flatnonzero(self.minus != self.plus)
+
+    @property
+    def midway(self) -> Floats:
+        """Sides for where no fit has chosen any: each asymmetric error is the mean of its two."""
+        return np.full((len(self.asymmetric), 1), 0.5)
 
     def sides(self, point: Point, residuals: Floats) -> Floats:
         """Where the rule puts each asymmetric error, from minus (0) to plus (1), given measured - fitted."""
@@ -57,7 +63,7 @@ class OwnErrors:
 
     def classes(self, variances: Floats) -> Floats:
         """The variance of each exclusive class, which for a Poisson class is its expected count."""
-        classes: Floats = self._exclusive @ variances if self.contains.nnz else variances
+        classes: Floats = self.exclusive @ variances if self.contains.nnz else variances
         return classes
 
     def counts(self, y: Floats) -> Floats:
@@ -103,7 +109,7 @@ class OwnErrors:
             classes = self.classes(self.variances(Point(point.causes, shifted), sides))
         # A systematic shift may still take a small class below zero, which leaves it empty.
         classes = classes if classes.min() >= 0 else np.fmax(classes, 0)
-        counted = self.poisson & ~self.correlated & (classes.max(axis=1) < 1e15)  # NumPy's Poisson ends soon after
+        counted = self.poisson & ~self.correlated & (classes.max(axis=1) < MOST_COUNTED)
         deviations, means = np.empty_like(shifted), classes[counted]
         deviations[~counted] = normal[~counted] * -np.sqrt(classes[~counted])
         deviations[counted] = random.poisson(means) - means
@@ -123,7 +129,7 @@ class OwnErrors:
         if not self.contains[group].nnz:
             return self._constant_root[..., None]
         covariance = Covariance(*point.expected.shape)
-        self.add_to(covariance, point, np.full((len(self.asymmetric), 1), 0.5))
+        self.add_to(covariance, point, self.midway)
         lower = linalg.Cholesky(covariance.dense()[np.ix_(group, group)]).lower
         return np.asarray(lower / np.sqrt(covariance.diagonal[group, None]))
 
@@ -146,8 +152,11 @@ class OwnErrors:
         return np.where(self.poisson, LEAST_VARIANCE, 0.0)[:, None]
 
     @cached_property
-    def _exclusive(self) -> Sparse:
-        """A Poisson yield counts its parts a times; a given variance holds theirs a^2 times."""
+    def exclusive(self) -> Sparse:
+        """The matrix that turns variances into those of the classes.
+
+        A Poisson yield counts its parts a times; a given variance holds theirs a^2 times.
+        """
         counts = self.poisson[:, None]
         return _undoing(sparse.csr_array(self.contains.multiply(counts) + self.contains.power(2).multiply(~counts)))
 

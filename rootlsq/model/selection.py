@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from rootlsq.arrays import Floats, Ints, Mask, Sparse
+from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import InputError, listing
 from rootlsq.model.covariance import Exact, Term
 from rootlsq.model.model import Model
+from rootlsq.model.operators import scaled
 from rootlsq.model.singular import with_exact_directions
 from rootlsq.model.systematics import ElementErrors, PartlyCorrelated, Sources
 from rootlsq.model.unseen import PartlySeen, with_unseen
@@ -87,7 +88,7 @@ def projected(model: Model, factors: Floats) -> Model:
 def check_containment(model: Model, x: Floats) -> None:
     """Refuse a projection in which a yield has grown past one that contains it."""
     own = model.own_errors
-    variances = own.variances(model.point(x), np.full((len(own.asymmetric), 1), 0.5))
+    variances = own.variances(model.point(x), own.midway)
     outgrown = own.overlaps & (variances > 0)[:, 0] & (own.classes(variances) < -ROUNDING * variances)[:, 0]
     if names := listing(model.observables[row] for row in np.flatnonzero(outgrown)):
         raise InputError(f"{names} would have fewer events than the yields in it; give it more luminosity too")
@@ -109,21 +110,15 @@ def _without_exact_directions(model: Model) -> Model:
 def _mapped(term: Term, rows: Ints, factors: Floats) -> Term:
     """The term for these of the observables, with the shift of each multiplied by its factor."""
     if isinstance(term, ElementErrors):
-        return replace(term, errors=_scaled(term.errors[rows], factors[rows]))
+        return replace(term, errors=scaled(term.errors[rows], factors[rows]))
     if isinstance(term, Sources):
         entries = (term.width * rows[:, None] + np.arange(term.width)).ravel()
-        return replace(term, linear=_scaled(term.linear[entries], np.repeat(factors[rows], term.width)))
+        return replace(term, linear=scaled(term.linear[entries], np.repeat(factors[rows], term.width)))
     assert isinstance(term, PartlyCorrelated)
     inside = np.flatnonzero(np.isin(term.rows, rows))
     return replace(
         term,
         rows=np.searchsorted(rows, term.rows[inside]),
-        linear=_scaled(term.linear[inside], factors[term.rows[inside]]),
+        linear=scaled(term.linear[inside], factors[term.rows[inside]]),
         correlation=term.correlation[np.ix_(inside, inside)],
     )
-
-
-def _scaled(matrix: Sparse, factors: Floats) -> Sparse:
-    """Its rows."""
-    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -35,7 +35,7 @@ MOST_SUSPECTS = 300  # observables whose eigenvalues are quickly found
 def with_exact_directions(model: Model, scales: Floats | None = None, x: Floats | None = None) -> Model:
     """`scales` are the errors to measure directions by, if some observable has none in this model."""
     points = model.near(model.start[:, None] if x is None else x, 2)
-    sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
+    sides = model.own_errors.midway
     covariances = [model.covariance(model.point(points[:, [k]]), sides) for k in range(2)]
     if not len(rows := _suspects(model, points, sides)):
         return model
@@ -135,7 +135,7 @@ def _fragile(model: Model, rows: Ints, errors: Floats, vectors: Floats) -> str |
 def _given(model: Model, rows: Ints) -> tuple[Floats, Floats]:
     """The own correlations off the diagonal, and the products of the own errors."""
     upper = model.own_errors.correlation[rows][:, rows].toarray()
-    own = model.own_errors.variances(model.point(model.start[:, None]), np.full((1, 1), 0.5))[rows, 0]
+    own = model.own_errors.variances(model.point(model.start[:, None]), model.own_errors.midway)[rows, 0]
     return upper + upper.T, np.sqrt(abs(own) * abs(own[:, None]))
 
 
@@ -161,8 +161,7 @@ def _by_effect(directions: Floats, slopes: Floats, blur: float) -> tuple[Floats,
 
 
 def _names(model: Model, rows: Ints, directions: Floats) -> str:
-    weights = np.linalg.norm(directions, axis=1)
-    return listing(model.observables[row] for row in rows[weights > 0.01 * weights.max()])
+    return listing(model.observables[row] for row in rows[np.sort(linalg.weightiest(directions))])
 
 
 def _warnings(names: str, miss: float, is_rounded: bool, matters: bool) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from rootlsq.formula.graph import Node
 from rootlsq.model.covariance import Point
 from rootlsq.model.deviance import LEAST_VARIANCE
 from rootlsq.model.model import Model
-from rootlsq.model.own_errors import OwnErrors
+from rootlsq.model.own_errors import MOST_COUNTED, OwnErrors
 from rootlsq.model.systematics import Sources
 from rootlsq.results.fit import YIELDS
 
@@ -36,11 +36,6 @@ class PartlySeen(OwnErrors):
         nothing = sparse.csr_array((len(own.poisson), 0))
         return cls(**given, holders=nothing, roots=np.zeros(0, int), are_counts=np.zeros(0, bool))
 
-    @property
-    def exclusive(self) -> Sparse:
-        """The matrix that turns variances into those of the classes."""
-        return self._exclusive
-
     def variances(self, point: Point, sides: Floats) -> Floats:
         """A given error has lost them already. The likelihood's model has more rows, and none is Poisson."""
         variances = super().variances(point, sides)
@@ -54,7 +49,7 @@ class PartlySeen(OwnErrors):
         observed = super().draw(random, point, shifted)
         means = np.broadcast_to(np.nan_to_num(point.causes[self.roots] ** 2), (len(self.roots), shifted.shape[1]))
         deviations = np.sqrt(means) * random.standard_normal(means.shape)
-        counted = self.are_counts & (means < 1e15).all(axis=1)  # NumPy's Poisson ends soon after
+        counted = self.are_counts & (means < MOST_COUNTED).all(axis=1)
         deviations[counted] = random.poisson(means[counted]) - means[counted]
         return np.asarray(observed + self.holders @ deviations)
 
@@ -144,7 +139,7 @@ def _with_same_covariances(whole: Model, apart: Model) -> Model:
     """A correlation was one of the whole errors. Their ratio to what is left is a constant if they are given."""
     own = apart.own_errors
     with np.errstate(all="ignore"):
-        point, sides = apart.point(apart.start[:, None]), np.full((len(own.asymmetric), 1), 0.5)
+        point, sides = apart.point(apart.start[:, None]), own.midway
         own_variances = whole.own_errors.variances(point, sides)[:, 0]
         ratios = np.nan_to_num(np.sqrt(own_variances / own.variances(point, sides)[:, 0]), nan=1, posinf=1)
     scaling = sparse.diags_array(ratios)

@@ -187,8 +187,8 @@ def _shared_gain(model: Model, truth: Floats) -> Floats:
     try:
         minimum = minimise(expected, truth)
     except InputError:
-        sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
-        if unusable_start(expected.varied(start=truth[:, 0])) or undetermined_beside(expected, truth, sides):
+        at_truth = expected.varied(start=truth[:, 0])
+        if unusable_start(at_truth) or undetermined_beside(expected, truth, model.own_errors.midway):
             raise
         return np.zeros((model.unknowns, len(model.measured)))
     return minimum.gain(minimum.root.T)

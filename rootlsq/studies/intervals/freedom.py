@@ -18,8 +18,7 @@ def lost_directions(profile: Profile, x: Floats, targets: Floats) -> tuple[int, 
     # Beside the fit, as two solutions may happen to merge at it, or another amplitude to vanish.
     x = pinned.placed(model.near(pinned.placed(x, targets))[: pinned.size] if exactly else x, targets)
     x[: model.unknowns] = np.clip(x[: model.unknowns], *model.bounds)
-    sides = np.full((len(model.own_errors.asymmetric), 1), 0.5)
-    system = Linearisation(model, model.measured[:, None], x, lambda _: sides).linear
+    system = Linearisation(model, model.measured[:, None], x, lambda _: model.own_errors.midway).linear
     faded = system.idle[:, 0] & loose
     if not exactly:
         before = profile.landscape.lowest.here.linear.precision[:, 0]

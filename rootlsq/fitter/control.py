@@ -12,7 +12,7 @@ from rootlsq.arrays import Floats, Mask
 from rootlsq.fitter.linearisation import Linearisation
 from rootlsq.fitter.merit import ACCEPTED, TRUSTED, Merit, within_bounds
 from rootlsq.model import linalg
-from rootlsq.model.model import Model
+from rootlsq.model.model import AS_ZERO, Model
 
 # Damping relative to N's diagonal: after a first failure, where it is dropped, and where no step is left.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
@@ -174,7 +174,7 @@ class Damping:
             return np.maximum(self.scale / 2, system.precision)
         misfit = system.chi2 + linalg.dot(system.violations, system.violations)
         is_parameter = np.arange(len(here.x))[:, None] < len(here.model.free)
-        return np.where(is_parameter & (abs(here.x) > 1e-90), misfit / here.x**2, system.precision)
+        return np.where(is_parameter & (abs(here.x) > AS_ZERO), misfit / here.x**2, system.precision)
 
     def _relax(self, here: Linearisation) -> Floats:
         """Renewing V can make steps swing to and fro. The secant of two steps says how much to take."""

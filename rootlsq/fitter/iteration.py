@@ -10,10 +10,10 @@ import numpy as np
 from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.fitter.batches import joined, split, taken
 from rootlsq.fitter.control import Damping, FullSteps
-from rootlsq.fitter.linearisation import Linearisation
+from rootlsq.fitter.linearisation import MOST_VIOLATION, Linearisation
 from rootlsq.fitter.sides import Sides
 from rootlsq.model import linalg
-from rootlsq.model.model import Model
+from rootlsq.model.model import AS_ZERO, Model
 
 TOLERANCE = 1e-6  # the step, in sigma, at which a fit has converged unless the analysis says otherwise
 SECOND_OPINION = 50  # cautious iterations for a large fit that has converged undetermined, as each takes long
@@ -118,7 +118,7 @@ def _off_the_bounds(model: Model, start: Floats, frozen: Mask | None) -> Floats:
     unknowns, usual = x[: model.unknowns], model.start[: model.unknowns, None]
     for bound, inward, resting in ((lower, 1, unknowns <= lower), (upper, -1, unknowns >= upper)):
         size = np.fmax(abs(usual - bound), abs(bound))
-        size = np.minimum(np.where(size > 1e-90, size, 1), upper - lower)
+        size = np.minimum(np.where(size > AS_ZERO, size, 1), upper - lower)
         np.copyto(unknowns, bound + inward * size / 10, where=resting if frozen is None else resting & ~frozen[:, None])
     return x
 
@@ -153,7 +153,7 @@ class _Iteration:
         if count == 1:
             status[~here.finite] = Status.NOT_FINITE
             status[~here.sound & ~here.weights.regular] = Status.SINGULAR_COVARIANCE
-        violated = abs(here.system.violations).max(axis=0, initial=0) > min(self.tolerance, 1e-4) + here.noise
+        violated = abs(here.system.violations).max(axis=0, initial=0) > min(self.tolerance, MOST_VIOLATION) + here.noise
         status[settled] = np.where(violated[settled], Status.CONTRADICTION, Status.CONVERGED)
 
         if (done := status != _RUNNING).any():

@@ -19,6 +19,12 @@ from rootlsq.model.sparse_weights import SparseWeights
 EPSILON = float(np.finfo(float).eps)
 FEW_BOUNDS = 10  # in the way of a step. Stopping at the first is safer, but takes an iteration for each.
 PAST = 1e-10  # how much further than to a bound a step goes, so that clipping leaves it exactly there
+MOST_VIOLATION = 1e-4  # of a constraint at a result, in its error, however loose the tolerance
+
+
+def settled_violation(tolerance: float) -> float:
+    """How much of one the last step may still have to mend. It is far below what counts as a contradiction."""
+    return min(tolerance, MOST_VIOLATION) / 100
 
 
 @dataclass(frozen=True)
@@ -186,7 +192,7 @@ class Linearisation:
         """Whether the full step is negligible, both for the fit and for the constraints."""
         mended = abs(linalg.apply(self.system.borders, self.newton.shift)).max(axis=0, initial=0)
         short = self.length2 <= (tolerance + self.noise) ** 2
-        return np.asarray(self.sound & short & (mended <= min(tolerance, 1e-4) / 100 + self.noise))
+        return np.asarray(self.sound & short & (mended <= settled_violation(tolerance) + self.noise))
 
     def at(self, unknowns: Floats) -> Trial:
         x, counted = self.full(unknowns), self.model.counted

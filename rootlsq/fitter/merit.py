@@ -11,6 +11,7 @@ from rootlsq.model import linalg
 ACCEPTED, TRUSTED, TOO_SHORT = 1e-3, 0.75, 1.5
 LONGER = (4, 16, 64)  # the multiples of such a step that are tried
 CHI2_ROUNDING = 1e-13  # relative
+OVERSHOOT = 1 + 1e-9  # of the way to the first bound, so that clipping leaves a step exactly there
 
 
 class Merit:
@@ -80,7 +81,7 @@ def within_bounds(here: Linearisation, shift: Floats) -> Floats:
     if np.isinf([lower, upper]).all():
         return here.x + shift
     room = np.where(shift > 0, upper - here.x, lower - here.x) / shift
-    fraction = np.minimum(1, (1 + 1e-9) * np.where(room > 0, room, 1).min(axis=0))  # past it, to clip exactly
+    fraction = np.minimum(1, OVERSHOOT * np.where(room > 0, room, 1).min(axis=0))
     return np.asarray(np.clip(here.x + fraction * shift, lower, upper))
 
 

@@ -15,12 +15,15 @@ from rootlsq.arrays import Floats, Ints, Mask, Matrices
 from rootlsq.fitter.uncertainty import HELD_EXACTLY, SparseUncertainty, Uncertainty
 from rootlsq.model import linalg
 from rootlsq.model.linalg import REPEATED, Cholesky
+from rootlsq.model.model import AS_ZERO
 
 # An unknown whose variance is this many times that with all others fixed is not determined.
 INSEPARABLE = 1e12
 # An unknown is idle if its whole size moves the fit by less than this, in sigma. That is far below rounding,
 # and far above what is left of a term whose factor, or the root of it, rests a hair from 0.
 NO_EFFECT = 1e-30
+RELEASING = 1e-8  # the least pull, in sigma, that takes an unknown off its bound; rounding must not
+BLOCKED = 1e6  # how much harder than the data a constraint pulls if the held unknowns block it
 MOST_EXCHANGES = 600  # of the unknowns that are held on bounds, in one step. The next step goes on from there.
 MOST_PASSES = 300  # along a chain of constraints, which cost as much as a step each if the chain is long
 
@@ -88,13 +91,12 @@ class System:
         for _ in range(min(4 + 2 * len(held), MOST_EXCHANGES)):
             step = self._step_after(np.where(held, np.where(outward > 0, most, least), 0), damping, share, held)
             unmet = linalg.apply(self.borders, step.shift) + share * self.violations
-            # A constraint that the held unknowns block pulls harder than the data.
             force = (
                 self.gradient - linalg.apply(self.normal, step.shift) - (0 if damping is None else damping * step.shift)
             )
-            force -= linalg.apply(linalg.transpose(self.borders), step.multipliers + 1e6 * unmet)
+            force -= linalg.apply(linalg.transpose(self.borders), step.multipliers + BLOCKED * unmet)
             beyond = (step.shift > most).astype(float) - (step.shift < least)
-            wrong = np.where(held, force * outward < -1e-8 * np.sqrt(self.precision), beyond != 0) & ~frozen
+            wrong = np.where(held, force * outward < -RELEASING * np.sqrt(self.precision), beyond != 0) & ~frozen
             if not wrong.any():
                 break
             # Changing all at once is quick but can cycle, so it must make progress. Changing the first alone cannot.
@@ -186,7 +188,7 @@ def rough_scales(precision: Floats, squares: Matrices, x: Floats) -> tuple[Float
             break
         passed_on = linalg.apply(linalg.transpose(squares), np.where(variances > 0, 1 / variances, 0))
         if passes >= MOST_PASSES or not (passed_on[unscaled] > 0).any():
-            passed_on = np.where(abs(x) > 1e-90, 1 / x**2, 1.0)
+            passed_on = np.where(abs(x) > AS_ZERO, 1 / x**2, 1.0)
             if not (passed_on[unscaled] > 0).any():
                 break
         precision = np.where(unscaled, passed_on, precision)

@@ -7,7 +7,7 @@ from rootlsq.errors import InputError, listing
 from rootlsq.fitter.diagnosis import failure
 from rootlsq.fitter.iteration import Solution, Status, solve
 from rootlsq.model.integrals import accurate
-from rootlsq.model.model import Model
+from rootlsq.model.model import AS_ZERO, Model
 
 
 def nominal_truth(model: Model) -> tuple[Model, Floats, list[str]]:
@@ -22,7 +22,7 @@ def nominal_truth(model: Model) -> tuple[Model, Floats, list[str]]:
     solution = _projected(model, wanted)
     if solution.status[0] != Status.CONVERGED:
         raise InputError(f"at the parameters' truth, {failure(model, model.expected(wanted), solution)}")
-    moved = ~np.isclose(model.snapped(solution.x), wanted, rtol=1e-9, atol=1e-90)[:, 0]
+    moved = ~np.isclose(model.snapped(solution.x), wanted, rtol=1e-9, atol=AS_ZERO)[:, 0]
     names = [name for name, row in zip(model.variables, moved, strict=True) if row and name in model.parameters]
     warning = f"the truth of {listing(names)} is moved to the nearest values that meet the constraints"
     return model, solution.x, [warning] * bool(names)

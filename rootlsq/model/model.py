@@ -25,7 +25,8 @@ from rootlsq.model.sparse_weights import SparseWeights
 from rootlsq.model.weights import Layout, Weights
 from rootlsq.results.record import Display
 
-HAIR = 1e-100
+HAIR = 1e-100  # by which a bound lies inside the user's
+AS_ZERO = 1e-90  # a smaller value is 0, or a hair from it, and gives no scale
 MUCH_WORK = 100_000  # numbers for one data set, past which integrals are long enough arrays without a large batch
 # With more unknowns, and a smaller share of derivatives that are not 0, sparse algebra is the quicker.
 MOST_DENSE, SPARSE_SHARE = 300, 0.1

@@ -10,6 +10,7 @@ from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.fitter.batches import joined, taken
 from rootlsq.fitter.control import SHRINKING
 from rootlsq.fitter.iteration import Solution, Status, solve
+from rootlsq.fitter.linearisation import settled_violation
 from rootlsq.fitter.recorded.arrays import Symbols
 from rootlsq.fitter.recorded.formulas import Formulas
 from rootlsq.fitter.recorded.playing import Player
@@ -72,7 +73,7 @@ class _Recording:
         errors = [step.error(row) for row in range(len(model.free) * fits.with_errors)]
 
         # As `FullSteps` judges. A fit that needs its allowance for rounding is left to it.
-        violation = min(fits.tolerance, 1e-4) / 100
+        violation = settled_violation(fits.tolerance)
         finest = violation if model.conditions else fits.tolerance
         graininess = sum((value * value * weight for value, weight in zip(x, problem.precision, strict=True)), 0.0)
         sure = every([step.sure, graininess < (finest / GRAIN) ** 2, abs(step.chi2) < np.inf])

@@ -12,7 +12,7 @@ from rootlsq.fitter.recorded.formulas import Formulas
 from rootlsq.fitter.recorded.tape import Value, apply, every, is_zero, where
 from rootlsq.model.covariance import Covariance, Point
 from rootlsq.model.deviance import working
-from rootlsq.model.model import Model
+from rootlsq.model.model import AS_ZERO, Model
 
 # A pivot that elimination leaves less of than this has lost too many digits; at this size seven remain.
 LEAST_PIVOT = 1e-9
@@ -123,5 +123,5 @@ def _scales(precision: list[Value], borders: list[dict[int, Value]], x: list[Val
             return precision, [apply(np.sqrt, variance) for variance in variances]
         passed_on = {j: weighted({k: row[j] for k, row in enumerate(borders) if j in row}, variances) for j in unscaled}
         if all(map(is_zero, passed_on.values())):
-            passed_on = {j: where(abs(x[j]) > 1e-90, 1 / (x[j] * x[j]), 1.0) for j in unscaled}
+            passed_on = {j: where(abs(x[j]) > AS_ZERO, 1 / (x[j] * x[j]), 1.0) for j in unscaled}
         precision = [passed_on.get(j, value) for j, value in enumerate(precision)]

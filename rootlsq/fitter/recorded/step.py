@@ -6,10 +6,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from rootlsq.fitter.merit import OVERSHOOT
 from rootlsq.fitter.recorded.elimination import Vector, backward, forward, less, squared_length
 from rootlsq.fitter.recorded.problem import LEAST_PIVOT, Problem
 from rootlsq.fitter.recorded.tape import Value, apply, every, where
-from rootlsq.fitter.system import NO_EFFECT
+from rootlsq.fitter.system import NO_EFFECT, RELEASING
 from rootlsq.model.model import Model
 
 # Of the pivot of a constraint or a bound. Errors that rest on it carry the square of its rounding.
@@ -81,7 +82,7 @@ class Step:
             at_lower = self._x[row] <= self._lower[row] if self._lower[row] > -np.inf else False
             at_upper = self._x[row] >= self._upper[row] if self._upper[row] < np.inf else False
             outward[name] = where(at_upper, 1.0, 0.0) - where(at_lower, 1.0, 0.0)
-            slack[name] = -1e-8 * apply(np.sqrt, self._linear.precision[row])
+            slack[name] = -RELEASING * apply(np.sqrt, self._linear.precision[row])
 
         def wanted(held: Vector, forces: Vector) -> Vector:
             shifts = {a: -less(right.get(a, 0.0), {b: self._bounds[a, b] for b in names}, forces) for a in names}
@@ -104,7 +105,7 @@ class Step:
         for row in limited:
             room = (where(self.shift[row] > 0, self._upper[row], self._lower[row]) - x[row]) / self.shift[row]
             rooms.append(where(room > 0, room, 1.0))
-        fraction = where(is_last, 1.0, apply(np.minimum, 1.0, (1 + 1e-9) * _least(rooms))) if rooms else 1.0
+        fraction = where(is_last, 1.0, apply(np.minimum, 1.0, OVERSHOOT * _least(rooms))) if rooms else 1.0
         moved = [value + fraction * self.shift.get(row, 0.0) for row, value in enumerate(x)]
         for row in limited:
             moved[row] = np.minimum(np.maximum(moved[row], self._lower[row]), self._upper[row])

@@ -16,12 +16,14 @@ from rootlsq.model.model import AS_ZERO, Model
 
 # Damping relative to N's diagonal: after a first failure, where it is dropped, and where no step is left.
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-14, 1e40
+AFTER_LOST = 30  # the damping's growth after a step that had passed as good, so that its easing is undone too
 SHRINKING = 0.7  # the ratio of successive full steps below which they plainly converge
 FADED = 1e-6  # an unknown that loses this much of its precision in one step has left the data behind
 STEEPER = 1e3  # a constraint whose error grows by this much in one step has met a branch point
 UNMET = 1e-9  # a violation, in the error before that step, which is more than rounding
 SHARP = 1e-8  # a smaller relative error is that of a branch point, as of sqrt(p) at 0, and no loss to leave
 SWINGING = -0.3  # the ratio of successive steps below which renewing V drives them to and fro
+LEAST_RELAXED = 0.01  # the share of such a step that is always taken
 LOOSEST = 1e-3  # tolerance of damped steps, which may converge too slowly for the last one to finish the work
 MOST_WAITS = 12  # then a magnitude at 0 is taken to belong there
 BLIND = 1e6  # damping at which the linear problem has failed at so many lengths that its slopes must be rounding
@@ -69,7 +71,7 @@ class Damping:
     precision: Floats  # of the unknowns there
     constraint_errors: Floats  # there
     last_step: Floats  # the full step there, if it was taken undamped
-    relaxation: Floats
+    relaxation: Floats  # the share of the step that is taken
     multipliers: Floats  # of the last step
     waiting: Mask  # the unknowns that sit out this step
     waits: Floats  # how often any has
@@ -78,24 +80,24 @@ class Damping:
 
     @classmethod
     def begin(cls, model: Model, x: Floats, cautious: bool = False) -> "Damping":
-        ones, zeros = np.ones(x.shape[1]), np.zeros_like(x)
+        batch, ones, zeros = x.shape[1], np.ones(x.shape[1]), np.zeros_like(x)
         return cls(
             cautious,
             damping=cautious * ones,
             growth=2 * ones,
             scale=zeros,
-            curved=ones < 0,
-            was_blind=ones < 0,
+            curved=np.zeros(batch, bool),
+            was_blind=np.zeros(batch, bool),
             previous=x.copy(),
             precision=zeros,
-            constraint_errors=np.full((len(model.conditions), len(ones)), np.inf),
+            constraint_errors=np.full((len(model.conditions), batch), np.inf),
             last_step=zeros,
             relaxation=ones,
-            multipliers=np.zeros((len(model.conditions), len(ones))),
-            waiting=zeros > 0,
-            waits=0 * ones,
-            futile=0 * ones,
-            length2=0 * ones,
+            multipliers=np.zeros((len(model.conditions), batch)),
+            waiting=np.zeros(x.shape, bool),
+            waits=np.zeros(batch),
+            futile=np.zeros(batch),
+            length2=np.zeros(batch),
         )
 
     def judge(self, here: Linearisation, tolerance: float) -> tuple[Mask, Mask]:
@@ -129,24 +131,30 @@ class Damping:
 
         good = (gain > ACCEPTED) & ~lost
         self.multipliers = np.where(lost, self.multipliers, step.multipliers / here.system.constraint_errors)
-        self._learn(here, lost, good, gain, merit.measurable)
+        self.last_step = np.where(good & (self.damping == 0), here.newton.shift, 0)
+        self._adapt_damping(here, lost, good, gain, merit.measurable)
+        self._choose_waiting(here, lost, good)
+        self._note_fallback(here, lost)
         self._choose_model(merit, ~lost)
         self._count_futile(here, merit.measurable)
         return np.where(good, trial, self.previous)
 
-    def _learn(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
-        """Ease the damping after a good step, raise it after a bad one, and note the point to fall back on."""
-        self.last_step = np.where(good & (self.damping == 0), here.newton.shift, 0)
+    def _adapt_damping(self, here: Linearisation, lost: Mask, good: Mask, gain: Floats, measurable: Mask) -> None:
+        """Ease it after a good step, and raise it after a bad one."""
         # Nielsen's rule. With second derivatives the model is exact at the minimum, and is trusted sooner.
         least = np.where(here.curved, 1 / 10, 1 / 3)
         eased = self.damping * np.where(measurable, np.maximum(least, 1 - (2 * gain - 1) ** 3), 1)
-        # A lost step had passed as good, so its easing is undone too.
-        raised = np.where(self.damping > 0, self.damping * np.where(lost, 30, self.growth), FIRST_DAMPING)
-        # A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn.
-        landed = here.model.at_bound(here.x) & ~here.model.at_bound(self.previous) & lost & here.sound
-        self.waiting, self.waits = landed | (self.waiting & ~good), self.waits + landed.any(axis=0)
+        raised = np.where(self.damping > 0, self.damping * np.where(lost, AFTER_LOST, self.growth), FIRST_DAMPING)
         self.damping = np.where(good, np.where(eased < LEAST_DAMPING, 0, eased), raised)
         self.growth = np.where(good, 2, 2 * self.growth)
+
+    def _choose_waiting(self, here: Linearisation, lost: Mask, good: Mask) -> None:
+        """A magnitude that lands on 0 takes its phase's effect away. It waits a step, so that the phase can turn."""
+        landed = here.model.at_bound(here.x) & ~here.model.at_bound(self.previous) & lost & here.sound
+        self.waiting, self.waits = landed | (self.waiting & ~good), self.waits + landed.any(axis=0)
+
+    def _note_fallback(self, here: Linearisation, lost: Mask) -> None:
+        """The point to return to if the step fails, and what `_lost` compares the next one with."""
         ample = (here.model.sizes(here.x) * SHARP) ** -2
         self.constraint_errors = np.where(lost, self.constraint_errors, here.linear.constraint_errors)
         self.previous = np.where(lost, self.previous, here.x)
@@ -181,6 +189,6 @@ class Damping:
         last = self.last_step
         ratio = linalg.dot(last, here.pushed) / linalg.dot(last, linalg.apply(here.system.normal, last))
         swinging = (ratio < SWINGING) | ((self.relaxation < 1) & (ratio < 1))
-        secant = np.clip(self.relaxation / np.maximum(1 - ratio, 0.5), 0.01, 1)
+        secant = np.clip(self.relaxation / np.maximum(1 - ratio, 0.5), LEAST_RELAXED, 1)
         self.relaxation = np.where(swinging, secant, np.minimum(1, 2 * self.relaxation))
         return self.relaxation

@@ -14,8 +14,8 @@ from rootlsq.model import linalg
 from rootlsq.model.linalg import REPEATED
 from rootlsq.model.model import Model
 
-MOST_UNKNOWNS = 300  # beyond these the second derivatives would cost more than the fit
-# Exact first derivatives are compared across this much of a sigma, or of the unknown's size if that is less.
+MOST_CURVED = 300  # unknowns, beyond which the second derivatives would cost more than the fit
+# Exact first derivatives are compared across this much of ten sigma, or of the unknown's size if that is less.
 # Beside a branch point, as of sqrt(p), the true curvature is huge but holds over no distance; this one does.
 PROBE = 1e-5
 DOMINANT = 30  # how many times the linear problem's curvature the full one must be, to give the errors
@@ -23,7 +23,7 @@ TAKING_PART = 0.2  # of a direction's largest component
 PUSH = 0.03  # the least step off a saddle, in the sigma of its curvature
 NO_CURVATURE = 1e-30  # of chi2 over an unknown's whole size
 ROUNDING = 1e-16  # an eigenvalue so small that the step leaves its direction out
-NUMBERS_AT_ONCE = 2**22
+NUMBERS_AT_ONCE = 2**22  # of the Jacobians at the probes: 32 MB
 
 
 @dataclass(frozen=True)

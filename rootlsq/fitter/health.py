@@ -5,7 +5,7 @@ from scipy import sparse
 
 from rootlsq.arrays import Floats, Ints, Mask
 from rootlsq.errors import listing
-from rootlsq.fitter.curvature import MOST_UNKNOWNS, Curvature
+from rootlsq.fitter.curvature import MOST_CURVED, Curvature
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model import linalg
 from rootlsq.model.deviance import LEAST_VARIANCE, deviance
@@ -63,7 +63,7 @@ def _flat(minimum: Minimum) -> str:
 
 def _other_curvature(minimum: Minimum) -> list[str]:
     model, here = minimum.model, minimum.here
-    if model.unknowns > MOST_UNKNOWNS or model.is_sparse or model.is_linear:
+    if model.unknowns > MOST_CURVED or model.is_sparse or model.is_linear:
         return []
     second, loose = here.second_order(np.ones(1, bool), minimum.multipliers), np.ones(here.x.shape, bool)
     curved = Curvature.of(here.linear, second, loose).applied(here.linear, np.zeros(here.x.shape))

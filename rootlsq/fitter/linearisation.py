@@ -119,7 +119,7 @@ class Linearisation:
 
         An idle unknown that has none stays still, such as a phase whose magnitude is on its bound at 0.
         """
-        self.curved = wanted & self.sound & (len(self.x) <= curvature.MOST_UNKNOWNS and not self.model.is_sparse)
+        self.curved = wanted & self.sound & (len(self.x) <= curvature.MOST_CURVED and not self.model.is_sparse)
         if not (self.curved.any() or self.idle.any()):
             return
         system, still = self.linear, self.idle

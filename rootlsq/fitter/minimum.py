@@ -21,6 +21,9 @@ from rootlsq.model.periods import turned_towards
 
 # A fit whose chi2 is still this large for each observable, after so many iterations, is wandering.
 LOST, WANDERING = 100, 15
+MOST_RESTARTS = 30  # with finer integrals, or from below a saddle
+# In sigma, the step beside a minimum and the distance to a lower one that shows a saddle; and the fall of chi2.
+NUDGE, AWAY, LOWER = 0.05, 0.5, 0.01
 
 
 def p_value(chi2: Floats, ndf: Ints) -> Floats:
@@ -32,7 +35,7 @@ def minimise(model: Model, start: Floats | None = None) -> "Minimum":
     """The converged fit, with integrals fine enough for it, or an error that says why there is none."""
     y, start = model.measured[:, None], model.start[:, None] if start is None else start
     model, _ = refined(model, start)  # the fit may well leave a start at which an integral cannot be done
-    for _ in range(30):
+    for _ in range(MOST_RESTARTS):
         solution = _solved(model, y, start)
         solution = replace(solution, x=turned_towards(solution.x, model.start[:, None], model.periods))
         minimum = Minimum.of(model, solution) if solution.status[0] == Status.CONVERGED else None
@@ -73,12 +76,12 @@ def _way_down(minimum: "Minimum") -> Floats | None:
     model, nudged = minimum.model, minimum.x.copy()
     direction = np.random.default_rng(0).standard_normal(minimum.root.shape[:1])
     length = float(np.linalg.norm(direction)) * np.sqrt(model.unknowns / max(len(direction), 1))
-    nudged[: model.unknowns, 0] += 0.05 * direction / max(length, 1) @ minimum.root
+    nudged[: model.unknowns, 0] += NUDGE * direction / max(length, 1) @ minimum.root
     beside = solve(model, model.measured[:, None], nudged, guess=nudged, tolerance=1e-3, with_errors=False)
-    lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.chi2 - 0.01
+    lower = beside.status[0] == Status.CONVERGED and beside.chi2[0] < minimum.chi2 - LOWER
     moved = linalg.apply(minimum.here.jacobian, (beside.x - minimum.x)[: model.unknowns])
     # An asymmetric error that follows its side can leave a slight fall close by, which is no saddle.
-    return beside.x if lower and np.linalg.norm(moved) > 0.5 else None
+    return beside.x if lower and np.linalg.norm(moved) > AWAY else None
 
 
 @dataclass(frozen=True)

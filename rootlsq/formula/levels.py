@@ -43,7 +43,7 @@ class Levels:
         )
         self._variables, self._outputs = [index for _, index in variables], self._row[list(outputs)]
         self._apart = {slot: constants[slot] for slot in inside}
-        self.rows = len(slots)
+        self._height = len(slots)
         self._calls: list[tuple[Any, Any, int, int]] = [
             (
                 operation,
@@ -55,9 +55,9 @@ class Levels:
         ]
 
     def __call__(self, x: Floats) -> Floats:
-        table, first, apart = np.empty((self.rows, x.shape[1])), len(self._constants), self._apart.copy()
-        table[:first] = self._constants[:, None]
-        table[first : first + len(self._variables)] = x[self._variables]
+        table, known, apart = np.empty((self._height, x.shape[1])), len(self._constants), self._apart.copy()
+        table[:known] = self._constants[:, None]
+        table[known : known + len(self._variables)] = x[self._variables]
         for operation, inputs, first, count in self._calls:
             if operation is None:
                 self._one_by_one(inputs, table, apart)

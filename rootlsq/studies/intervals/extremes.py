@@ -16,7 +16,7 @@ ZERO = 1e-4  # errors: a limit this near a round number is that number, as a con
 # At its limit a definition has no slope, or an endless one. The fit is then taken this many errors inside.
 INSIDE = np.array([0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2])
 WALL = 9  # a rise of the delta just beyond a limit, over that just before it, which shows that it is one
-MOST_UNKNOWNS = 300  # for the dense solver
+MOST_MOVED = 300  # unknowns of the definition and the constraints; SciPy's solver for them is dense
 
 
 @np.errstate(all="ignore")
@@ -44,7 +44,7 @@ def _furthest(profile: Profile, minimum: Minimum, direction: int, box: float) ->
 
     model, best, error = profile.model, float(profile.best[0]), float(profile.errors[0])
     rows = model.unknowns_in([model.quantity(profile.names[0]), *model.conditions.values()])
-    if len(rows) > MOST_UNKNOWNS:
+    if len(rows) > MOST_MOVED:
         return math.nan
     scales = np.where(minimum.errors[rows] > 0, minimum.errors[rows], model.sizes(profile.x)[rows, 0])
     lower, upper = ((bound[rows, 0] - profile.x[rows, 0]) / scales for bound in model.bounds)

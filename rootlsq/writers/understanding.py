@@ -41,7 +41,7 @@ def understanding(problem: Problem) -> Page:
         ),
     )
     point, own = model.point(model.start[:, None]), Covariance(len(model.measured), 1)
-    model.own_errors.add_to(own, point, np.full((len(model.own_errors.asymmetric), 1), 0.5))
+    model.own_errors.add_to(own, point, model.own_errors.midway)
     rows = zip(model.observables, model.measured, point.expected[:, 0], np.sqrt(own.diagonal[:, 0]), strict=True)
     page.table(
         ("observable", "measured", "at the start", "own error", "error rule"),

@@ -25,7 +25,7 @@ FLOORS = {
     "hist": "2.7",
     "loky": "3.4",
     "matplotlib": "3.9",
-    "mplhep": "1.0",
+    "mplhep": "0.3.35",
     "mplhep_data": "0.0.3",
     "numpy": "1.26",
     "openpyxl": "3.1",

@@ -27,7 +27,7 @@ def corner_label(ax: Axes, text: str) -> tuple[Text, ...]:
     Returns
     -------
     tuple of matplotlib.text.Text
-        One for each line: mplhep's ``ExpLabel``, then its ``ExpText``.
+        One for each line: mplhep's artist for the experiment's name, then those for its further text.
     """
     with styled(keep_font_size=True):
         return _label(ax, text, inside=True)
@@ -41,18 +41,29 @@ def label_above(ax: Axes, text: str) -> tuple[Text, ...]:
 def _label(ax: Axes, text: str, inside: bool) -> tuple[Text, ...]:
     if not (lines := text.strip().splitlines()):
         return ()
-    import mplhep  # slow to load
-
     size, written = float(rcParams["font.size"]), []
     first = (-_INSET, -_INSET - _CAPITALS * size) if inside else (0, 5 + _LEADING * size * (len(lines) - 1))
     for number, line in enumerate(lines):
-        kind, style = (mplhep.label.ExpText, "normal") if number else (mplhep.label.ExpLabel, "italic")
-        font = {"fontweight": "bold", "fontstyle": style, "ha": "right", "va": "baseline", "clip_on": False}
-        written.append(mplhep.add_text(plain(line, 200), x=1.0, y=1.0, text_class=kind, ax=ax, **font))
+        font = {"fontweight": "bold", "fontstyle": "normal" if number else "italic", "ha": "right", "va": "baseline"}
+        written.append(_experiment_text(ax, plain(line, 200), is_name=not number, clip_on=False, **font))
         # mplhep places by fractions of the frame, whose size is not yet settled.
         points = (first[0] / 72, (first[1] - _LEADING * size * number) / 72)
         written[-1].set_transform(ax.transAxes + ScaledTranslation(*points, ax.figure.dpi_scale_trans))
     return tuple(written)
+
+
+def _experiment_text(ax: Axes, text: str, is_name: bool, **font: Any) -> Text:
+    import mplhep  # slow to load
+
+    label = mplhep.label
+    if hasattr(mplhep, "add_text"):
+        written: Text = mplhep.add_text(
+            text, x=1.0, y=1.0, text_class=label.ExpLabel if is_name else label.ExpText, ax=ax, **font
+        )
+    else:  # before its version 1.0, which LCG views may not yet have
+        written = (label.ExpText if is_name else label.ExpSuffix)(1.0, 1.0, text, **font)
+        ax.add_artist(written)
+    return written
 
 
 def in_corner(ax: Axes, text: str, side: str, **font: Any) -> Annotation:

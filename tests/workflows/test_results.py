@@ -1,6 +1,7 @@
 """Results: their public names, how they show, and that what is saved comes back whole."""
 
 import dataclasses
+import json
 import pickle
 import subprocess
 import sys
@@ -135,3 +136,13 @@ def test_root_reads_what_we_write(root, paper, tmp_path):
     assert list(frame.AsNumpy(["value"])["value"]) == list(result.values.values())
     vector, matrix = result.to_root()
     assert (vector[5], matrix(2, 5), matrix.GetNrows()) == (result.values["r"], result.covariance[2, 5], 9)
+
+
+@pytest.mark.parametrize("name", ["fit", "bayes", "significance", "review", "feldman_cousins", "summary"])
+def test_results_of_the_later_kinds_and_keys_open_whole(name, top, tmp_path):
+    stored = top / "tests" / "data" / "format_1_extended" / f"{name}.json"
+    result = rootlsq.load_result(stored)
+    rootlsq.save_results(result, tmp_path)
+    result.save(tmp_path / "again.json")
+    before, after = (json.loads(path.read_text()) for path in (stored, tmp_path / "again.json"))
+    assert {key: after[key] for key in before} == before

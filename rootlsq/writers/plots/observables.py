@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +14,7 @@ from rootlsq.results.wording import PM, fitted, quoted
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
 from rootlsq.writers.plots.marking import marked
+from rootlsq.writers.plots.rows import BAND, stripe_rows, write_columns
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
 from rootlsq.writers.plots.text import signed, symbol, widest, with_unit
 from rootlsq.writers.quantities import chosen, foremost, listed_observables
@@ -22,7 +22,6 @@ from rootlsq.writers.quantities import chosen, foremost, listed_observables
 _MOST = 70  # rows on a page
 _WIDEST_TEXT = 4.6  # inches; past that the values are left out, to keep room for the panels
 _HIGHEST = 8.3  # inches of rows, on a page
-_TOP = -0.7  # of the frame, in rows
 
 
 @marked
@@ -65,14 +64,13 @@ def observables(
         _draw_pulls(canvas, right, entries)
         titles, columns = _texts(rows, entries, [result._presentation.observable(name) for name in rows])
         name_ticks(left.yaxis, titles)
-        if canvas.given or widest(titles) + sum(map(widest, columns)) < _WIDEST_TEXT:
-            _write_columns(canvas, right, columns)
+        width = sum(widest(part) for cells in columns.values() for part in zip(*cells, strict=True))
+        if canvas.given or widest(titles) + width < _WIDEST_TEXT:
+            write_columns(canvas, right, columns)
         right.set_yticks([])
         for ax in (left, right):
-            ax.set_ylim(len(rows) - 1 - _TOP, _TOP)
+            stripe_rows(ax, len(rows))
             ax.xaxis.set_major_locator(MaxNLocator(6 if ax is left else 4, steps=[1, 2, 5, 10]))
-            for row in range(1, len(rows), 2):
-                ax.axhspan(row - 0.5, row + 0.5, color="#f0f0f0", linewidth=0, zorder=0)
         if remark:
             canvas.add("note", note(left, remark))
         canvas.add("label", *label_above(right, label))
@@ -84,7 +82,7 @@ def _draw_residuals(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> 
     errors = np.array([entry.error or math.nan for entry in entries])
     residuals = np.array([entry.measured - entry.fitted for entry in entries]) / errors
     widths = np.nan_to_num(np.array([entry.fitted_error for entry in entries]) / errors)
-    band = ax.barh(rows, 2 * widths, 0.8, -widths, color="#f7b0b0", linewidth=0, label="Fitted")
+    band = ax.barh(rows, 2 * widths, 0.8, -widths, color=BAND, linewidth=0, label="Fitted")
     ax.axvline(0, color=RED, linewidth=0.8)
     points = ax.errorbar(residuals, rows, xerr=1, markersize=2.5, label="Measured", **DATA)
     reach = max(3.0, 1.05 * (abs(residuals[np.isfinite(residuals)]).max(initial=0) + 1))
@@ -118,39 +116,20 @@ def _draw_pulls(canvas: Canvas, ax: Axes, entries: Sequence[Observable]) -> None
 
 def _texts(
     names: Sequence[str], entries: Sequence[Observable], displays: Sequence[Display]
-) -> tuple[list[str], list[list[str]]]:
-    """The titles with their units, and the columns of measured and fitted values, each before its errors."""
-    titles, columns = [], [list[str]() for _ in range(4)]
+) -> tuple[list[str], dict[str, list[tuple[str, str]]]]:
+    """The titles with their units, and the columns of measured and fitted values."""
+    titles, measured, expected = [], [], []
     for name, entry, display in zip(names, entries, displays, strict=True):
         given, signs = quoted(entry, display)
         titles.append(with_unit(symbol(name, display, 40), display, given.exponent))
-        for column, cell in zip(columns, (*_cells(given, signs), *_cells(fitted(entry, display), "")), strict=True):
-            column.append(signed(cell))
-    return titles, columns
+        measured.append(_cell(given, signs))
+        expected.append(_cell(fitted(entry, display), ""))
+    return titles, {"Measured": measured, "Fitted": expected}
 
 
-def _cells(digits: Rounded, signs: str) -> tuple[str, str]:
+def _cell(digits: Rounded, signs: str) -> tuple[str, str]:
     """The value, and what follows it."""
     errors, sides = list(digits.errors), ""
     if signs.startswith("+-"):
         sides = rf"$^{{+{errors.pop(0)}}}_{{-{errors.pop(0)}}}$"
-    return digits.value, " ".join(filter(None, [sides, *(f"{PM} {error}" for error in errors)]))
-
-
-def _write_columns(canvas: Canvas, ax: Axes, columns: Sequence[Sequence[str]]) -> None:
-    """To the right of the frame, aligned at the sign between a value and its errors."""
-
-    def write(text: str, row: float, offset: tuple[float, float], **font: Any) -> None:
-        where: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        canvas.add("numbers", ax.annotate(text, (1, row), offset, size=small(), annotation_clip=False, **where, **font))
-
-    end = 0.0
-    for heading, values, errors in (("Measured", columns[0], columns[1]), ("Fitted", columns[2], columns[3])):
-        left, right = 72 * widest(values), 72 * widest(errors) + 2
-        slack = max(76 * widest([heading]) - left - right, 0) / 2
-        middle = end + 9 + slack + left
-        end = middle + right + slack
-        write(heading, _TOP, (middle + (right - left) / 2, 5), ha="center", weight="bold")
-        for row, (value, error) in enumerate(zip(values, errors, strict=True)):
-            write(value, row, (middle, -0.35 * small()), ha="right")
-            write(error, row, (middle + 2, -0.35 * small()), ha="left")
+    return signed(digits.value), signed(" ".join(filter(None, [sides, *(f"{PM} {error}" for error in errors)])))

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rootlsq.errors import InputError
@@ -31,11 +30,10 @@ from rootlsq.writers.missing_characters import telling_of_missing
 from rootlsq.writers.plots.canvas import Canvas, Drawing, SomeAxes, canvas_on
 from rootlsq.writers.plots.captions import label_above, note
 from rootlsq.writers.plots.marking import marked
+from rootlsq.writers.plots.rows import BAND, stripe_rows, write_columns
 from rootlsq.writers.plots.style import BLUE, DATA, GREY, RED, TWO_COLUMNS, name_ticks, small
 from rootlsq.writers.plots.text import signed, symbol, variant_words, widest, with_unit
 
-_TOP = -0.7  # of the frame, in rows
-_BAND, _STRIPE = "#f7b0b0", "#f0f0f0"
 _PANEL = 3.0  # inches for the frame of a forest plot
 _FARTHEST = 4  # times the usual reach of a row; a longer error bar leaves the frame
 
@@ -68,7 +66,7 @@ def source_pulls(review: Review, *, axes: SomeAxes | None = None, label: str = "
         remarks += [f"The first {len(rows)} of {len(review.sources):,} sources"] * (len(rows) < len(review.sources))
         remarks += source_remarks(review) + _variant(review)
         left, right = canvas.panels(2, (TWO_COLUMNS, _height(len(rows), label, remarks)), width_ratios=[3, 2])
-        canvas.add("band", left.axvspan(-1, 1, color=_BAND, alpha=0.6, linewidth=0, zorder=0.5))
+        canvas.add("band", left.axvspan(-1, 1, color=BAND, alpha=0.6, linewidth=0, zorder=0.5))
         left.axvline(0, color=RED, linewidth=0.8)
         canvas.add("data", left.errorbar(pulls, rows, xerr=errors, **DATA))
         reach = max(2.2, 1.05 * (abs(pulls) + errors).max())
@@ -170,7 +168,7 @@ def _forest(
     with canvas_on(axes) as canvas:
         width = _PANEL + widest(names) + sum(widest([head, *cells]) + 0.14 for head, cells in columns.items())
         (ax,) = canvas.panels(1, (min(width + 0.2, TWO_COLUMNS), _height(last + 1, label, remarks)))
-        canvas.add("band", ax.axvspan(value - error, value + error, color=_BAND, alpha=0.6, linewidth=0, zorder=0.5))
+        canvas.add("band", ax.axvspan(value - error, value + error, color=BAND, alpha=0.6, linewidth=0, zorder=0.5))
         ax.axvline(value, color=RED, linewidth=0.8)
         ax.axhline(last - 0.5, color="black", linewidth=0.5)
         canvas.add("data", ax.errorbar(values, np.arange(last), xerr=errors, **DATA))
@@ -199,38 +197,19 @@ def _finished(
     canvas: Canvas, count: int, columns: Mapping[str, list[str]], remarks: Sequence[str], label: str
 ) -> Drawing:
     for ax in canvas.axes:
-        ax.set_ylim(count - 1 - _TOP, _TOP)
+        stripe_rows(ax, count)
         ax.xaxis.set_major_locator(MaxNLocator(5 if ax is canvas.axes[0] else 4, steps=[1, 2, 5, 10]))
         ax.ticklabel_format(axis="x", style="plain")  # the title has the power of ten
-        for row in range(1, count, 2):
-            ax.axhspan(row - 0.5, row + 0.5, color=_STRIPE, linewidth=0, zorder=0)
-    _write_columns(canvas, canvas.axes[-1], columns)
+    write_columns(canvas, canvas.axes[-1], {head: list(map(_split, cells)) for head, cells in columns.items()})
     if remarks:
         canvas.add("note", note(canvas.axes[0], "\n".join(remarks)))
     canvas.add("label", *label_above(canvas.axes[-1], label))
     return canvas.drawing()
 
 
-def _write_columns(canvas: Canvas, ax: Axes, columns: Mapping[str, list[str]]) -> None:
-    """To the right of the frame, each under its heading, and aligned at the sign before an error."""
-
-    def write(text: str, row: float, offset: tuple[float, float], **font: Any) -> None:
-        where: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        canvas.add("numbers", ax.annotate(text, (1, row), offset, size=small(), annotation_clip=False, **where, **font))
-
-    end = 0.0
-    for heading, cells in columns.items():
-        parts = [cell.partition("±") for cell in cells]
-        values, errors = [value.strip() for value, *_ in parts], [sign + error for _, sign, error in parts]
-        left, right = 72 * widest(values), 72 * widest(errors) + 2 * any(errors)
-        slack = max(76 * widest([heading]) - left - right, 0) / 2
-        middle = end + 9 + slack + left
-        end = middle + right + slack
-        write(heading, _TOP, (middle + (right - left) / 2, 5), ha="center", weight="bold")
-        for row, pair in enumerate(zip(values, errors, strict=True)):
-            for text, x, side in zip(pair, (middle, middle + 2), ("right", "left"), strict=True):
-                if text:
-                    write(text, row, (x, -0.35 * small()), ha=side)
+def _split(cell: str) -> tuple[str, str]:
+    value, sign, error = cell.partition("±")
+    return value.strip(), sign + error
 
 
 def _height(rows: int, label: str, remarks: Sequence[str]) -> float:

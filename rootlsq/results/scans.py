@@ -44,14 +44,17 @@ class _Curve(Result):
         ]
         return Page(f"{self._method} of {self.name} {self.variant}".rstrip(), facts, self.warnings)
 
+    def _outermost(self) -> Interval:
+        """The ends that a limit quotes, as it must hold every interval."""
+        return (self.intervals[0][0], self.intervals[-1][1]) if self.intervals else (self.lower, self.upper)
+
     def _statement(self) -> str:
         best, level = self.best, f"at {100 * self.cl:.4g} % CL"
-        # A limit must hold every interval.
-        ends = [end for interval in self.intervals for end in interval] or [self.lower, self.upper]
-        if self.at_bounds == (True, False) and math.isfinite(ends[-1]):
-            return f"< {measure(limit_digits(ends[-1], self.lower, self.display), display=self.display)} {level}"
-        if self.at_bounds == (False, True) and math.isfinite(ends[0]):
-            return f"> {measure(limit_digits(ends[0], self.upper, self.display), display=self.display)} {level}"
+        low, high = self._outermost()
+        if self.at_bounds == (True, False) and math.isfinite(high):
+            return f"< {measure(limit_digits(high, self.lower, self.display), display=self.display)} {level}"
+        if self.at_bounds == (False, True) and math.isfinite(low):
+            return f"> {measure(limit_digits(low, self.upper, self.display), display=self.display)} {level}"
         up, down = ((end - best) * self.display.scale for end in (self.upper, self.lower))
         errors = measure(best, self.upper - best, best - self.lower, display=self.display, signs="+-")
         return f"= {errors} {level} (unrounded {up:+.3g} {down:+.3g})"

@@ -39,9 +39,13 @@ class Significance(Result):
     def names(self) -> tuple[str, ...]:
         return tuple(self.held)
 
+    def _signs(self, equal: str) -> tuple[str, str]:
+        """Before sigma and before the p-value, which are only limits if no toy is as extreme as the data."""
+        return (">", "<") if self.toys and not self.extreme else (equal, equal)
+
     def _page(self) -> Page:
         hypothesis = ", ".join(f"{name} = {value:g}" for name, value in self.held.items())
-        above, below = (">", "<") if self.toys and not self.extreme else ("=", "=")
+        above, below = self._signs(equal="=")
         facts = [
             f"Significance {above} {self.sigma:.2f} sigma, p {below} {self.p_value:.3g}",
             f"{STATISTICS[self.statistic]} = {self.delta_chi2:.2f} for ndf = {self.ndf}",

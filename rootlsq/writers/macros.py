@@ -70,9 +70,8 @@ def _key(name: str) -> str:
 
 
 def _of_interval(scan: Scan | FeldmanCousins | BayesLimit) -> Iterator[Entry]:
-    """The outermost ends, so that a limit holds every interval."""
-    ends = [end for interval in scan.intervals for end in interval] or [scan.lower, scan.upper]
-    for field, end, other in (("lower", ends[0], ends[-1]), ("upper", ends[-1], ends[0])):
+    low, high = scan._outermost()
+    for field, end, other in (("lower", low, high), ("upper", high, low)):
         if math.isfinite(end):
             end = limit_digits(end, other if math.isfinite(other) else scan.best, scan.display)
             yield f"{scan._kind} {field}", scan.name, _whole(rounded(end * scan.display.scale), scan.display)
@@ -86,7 +85,7 @@ def _of_interval(scan: Scan | FeldmanCousins | BayesLimit) -> Iterator[Entry]:
 
 
 def _of_test(test: Significance) -> Iterator[Entry]:
-    above, below = (">", "<") if test.toys and not test.extreme else ("", "")
+    above, below = test._signs(equal="")
     yield "significance", ",".join(test.names), _math(rf"{above}{test.sigma:.1f}\sigma")
     yield "significance p", ",".join(test.names), _math(below + probability(test.p_value))
 

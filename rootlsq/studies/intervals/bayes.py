@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, subdivided
 from rootlsq.errors import ConvergenceError, InputError
 from rootlsq.results.scans import BayesLimit, Interval
 from rootlsq.studies.intervals import scans
@@ -121,6 +121,6 @@ def _integral(values: Floats, likelihood: Floats) -> tuple[Floats, Floats]:
     from scipy.interpolate import PchipInterpolator
 
     values, likelihood = values[np.isfinite(likelihood)], likelihood[np.isfinite(likelihood)]
-    fine = np.interp(np.arange(FINE * (len(values) - 1) + 1) / FINE, np.arange(len(values)), values)
+    fine = subdivided(values, FINE)
     with np.errstate(all="ignore"):  # its slopes overflow in a tail that has underflowed
         return fine, PchipInterpolator(values, likelihood).antiderivative()(fine)

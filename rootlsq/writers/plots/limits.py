@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, subdivided
 from rootlsq.errors import InputError, listing
 from rootlsq.results.rounding import rounded
 from rootlsq.results.scans import BayesLimit, limit_digits
@@ -67,5 +67,5 @@ def _smooth(limit: BayesLimit) -> tuple[Floats, Floats]:
     """The curve that was integrated, relative to its peak."""
     known = np.isfinite(limit.likelihood)
     values = limit.values[known]
-    fine = np.interp(np.arange(4 * len(values) - 3) / 4, np.arange(len(values)), values)
+    fine = subdivided(values, 4)
     return fine, PchipInterpolator(values, limit.likelihood[known] / limit.likelihood[known].max())(fine)

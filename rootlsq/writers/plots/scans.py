@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 from scipy.special import erfc
 
-from rootlsq.arrays import Floats
+from rootlsq.arrays import Floats, subdivided
 from rootlsq.errors import InputError, listing
 from rootlsq.results.scans import BayesLimit, FeldmanCousins, Scan
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
@@ -203,5 +203,5 @@ def _profile_expectation(scan: FeldmanCousins) -> tuple[Floats, Floats]:
     if points[0] < scan.best < points[-1] and scan.best not in points:
         place = np.searchsorted(points, scan.best)
         points, roots = np.insert(points, place, scan.best), np.insert(roots, place, 0)
-    values = np.interp(np.arange(8 * len(points) - 7) / 8, np.arange(len(points)), points)
+    values = subdivided(points, 8)
     return values, erfc(np.interp(values, points, roots) / math.sqrt(2))

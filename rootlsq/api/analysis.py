@@ -21,7 +21,7 @@ from rootlsq.readers.analysis.problem import Problem
 from rootlsq.readers.analysis.section import Reading
 from rootlsq.readers.analysis.systematics import EVERYTHING
 from rootlsq.readers.inputs import Inputs
-from rootlsq.results.fit import OWN_ENTRIES, YIELDS
+from rootlsq.results.estimates import OWN_ENTRIES, YIELDS
 from rootlsq.studies.truths import Truth
 
 

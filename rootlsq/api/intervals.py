@@ -23,8 +23,7 @@ from rootlsq.studies.intervals import bayes, contours, scans
 from rootlsq.studies.intervals.feldman_cousins import confidence_curve
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.significance import tested
-from rootlsq.studies.intervals.trials import Run
-from rootlsq.studies.parallel import completed
+from rootlsq.studies.parallel import Run, completed
 from rootlsq.studies.solutions.search import search
 from rootlsq.writers.publication import stem_of
 from rootlsq.writers.toy_folder.journal import resumable

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 from rootlsq.errors import located, log_warnings
 from rootlsq.readers.analysis.problem import Problem
 from rootlsq.results.record import Result
-from rootlsq.studies.parallel import blas
 from rootlsq.studies.resources import slot_cores
+from rootlsq.studies.worker import blas
 
 _Result = TypeVar("_Result", bound=Result)
 

@@ -11,7 +11,7 @@ from rootlsq.model import linalg
 from rootlsq.model.elimination import Elimination
 from rootlsq.model.operators import bordered, identity, scaled
 from rootlsq.model.selection import corrected_modes
-from rootlsq.results.fit import CorrectedYields
+from rootlsq.results.estimates import CorrectedYields
 
 MOST_CORRECTED = 1000  # modes whose V_c is kept
 # Crossfeed of crossfeed is followed until it is this small, in errors of the yields, if so many steps reach that.

@@ -15,7 +15,8 @@ from rootlsq.formula.program import Program
 from rootlsq.formula.refinement import QUICK, finer, outermost
 from rootlsq.formula.vector_function import VectorFunction
 from rootlsq.results.curves import Curve, CurvePoint
-from rootlsq.results.fit import FitResult, Observable
+from rootlsq.results.estimates import Observable
+from rootlsq.results.fit import FitResult
 from rootlsq.results.record import Display
 
 _FIRST_SAMPLES, _MOST_SAMPLES = 161, 2000

@@ -13,7 +13,7 @@ from rootlsq.errors import InputError
 from rootlsq.formula.graph import Graph, Node
 from rootlsq.model import linalg
 from rootlsq.model.covariance import Covariance, Point
-from rootlsq.results.fit import EFFICIENCY
+from rootlsq.results.estimates import EFFICIENCY
 
 # Correlations printed to two digits leave eigenvalues this far below zero.
 ROUNDING = 0.02

@@ -17,7 +17,7 @@ from rootlsq.model.deviance import LEAST_VARIANCE
 from rootlsq.model.model import Model
 from rootlsq.model.own_errors import MOST_COUNTED, OwnErrors
 from rootlsq.model.systematics import Sources
-from rootlsq.results.fit import YIELDS
+from rootlsq.results.estimates import YIELDS
 
 
 @dataclass(frozen=True)

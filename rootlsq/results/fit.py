@@ -13,11 +13,6 @@ from rootlsq.pyroot import vector_and_matrix
 from rootlsq.results.bordered import Bordered
 from rootlsq.results.curves import Curve
 from rootlsq.results.estimates import (
-    BACKGROUNDS,
-    EFFICIENCY,
-    MEASUREMENTS,
-    OWN_ENTRIES,
-    YIELDS,
     Composition,
     CorrectedYields,
     Estimate,
@@ -30,19 +25,6 @@ from rootlsq.results.presentation import SHARE, Presentation
 from rootlsq.results.record import Frozen, Result
 from rootlsq.results.solutions import Solution, add_solutions, search_facts
 from rootlsq.version import __version__
-
-__all__ = [
-    "BACKGROUNDS",
-    "EFFICIENCY",
-    "MEASUREMENTS",
-    "OWN_ENTRIES",
-    "YIELDS",
-    "CorrectedYields",
-    "Estimate",
-    "FitResult",
-    "Observable",
-    "failure_json",
-]
 
 MOST_CORRELATED = 12  # parameters whose matrix is printed
 _FITTED = ("measured", "error", "fitted", "fitted_error", "pull")
@@ -74,7 +56,7 @@ class FitResult(Result):
     version: str = __version__
     solutions: tuple[Solution, ...] = ()  # lowest first
     curves: Mapping[str, Curve] = field(default_factory=dict)
-    starts: int = 0  # of the search for them
+    starts: int = 0  # of the search for `solutions`
     copied: tuple[str, ...] = ()  # parameters whose signs or places differ in the copies that are not listed
     profile_statistic: str = "chi2"  # of the profile errors, if there are any
     variant: str = ""  # how the analysis differs from its file, as "without KK"

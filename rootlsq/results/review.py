@@ -71,9 +71,7 @@ class Review(Result):
     ndf: int
     p_value: float
     sources: Mapping[str, SourcePull]  # those with the largest effect first
-    weights: Mapping[
-        str, Mapping[str, float]
-    ]  # the derivative of each free parameter and the result by each observable
+    weights: Mapping[str, Mapping[str, float]]  # derivatives of the free parameters and the result by each observable
     average: Average | None
     displays: Mapping[str, Display]  # of the parameters and the result
     warnings: tuple[str, ...]

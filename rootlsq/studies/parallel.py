@@ -7,14 +7,14 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
 from itertools import islice
-from typing import Any, Generic
+from typing import Any, Generic, TypeAlias
 
 from rootlsq.errors import InputError, notice
 from rootlsq.studies import worker
 from rootlsq.studies.resources import cores
 from rootlsq.studies.worker import Outcome, Task, blas, in_kept_memory
 
-__all__ = ["blas", "completed"]
+Run: TypeAlias = Callable[[Any, Iterable[Any]], Iterator[tuple[Any, Any]]]  # `completed`, with its workers
 
 WORTH_WORKERS = 3.0  # seconds of remaining work that pay for starting them
 SETTING_UP = 2.0  # seconds of the first task that may go into recording and compiling, and say nothing of the rest

@@ -12,7 +12,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from rootlsq.errors import InputError, listing
-from rootlsq.results.fit import Estimate, FitResult
+from rootlsq.results.estimates import Estimate
+from rootlsq.results.fit import FitResult
 from rootlsq.results.record import EXPECTED
 from rootlsq.writers.mathematics import label_of
 from rootlsq.writers.quantities import correlations, shown, varying

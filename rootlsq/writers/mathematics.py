@@ -29,7 +29,7 @@ PACKAGES = {
     **dict.fromkeys(("mathbb", "mathfrak", "lesssim", "gtrsim", "leqslant", "geqslant", "varkappa"), "amssymb"),
     **dict.fromkeys(("nrightarrow", "varnothing", "square"), "amssymb"),
 }
-# TeX has endless ways to reach a file, so what is allowed is listed, and not what is forbidden.
+# TeX has endless ways to reach a file, so a long command must be listed here.
 KNOWN = frozenset([*f"{_GREEK} {_SIGNS} {_WORDS}".split(), *ARGUMENTS, *PACKAGES, *"{}|,;:! %&#$_/"])
 # An author's own macros, such as \jpsi, are short. So are few of TeX's commands that reach a file or build another.
 _SHORT = re.compile(r"[A-Za-z]{1,6}")

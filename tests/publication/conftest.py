@@ -8,7 +8,7 @@ import pytest
 from scipy.sparse import eye_array
 
 import rootlsq
-from rootlsq.results.fit import Estimate, Observable
+from rootlsq.results.estimates import Estimate, Observable
 
 AWKWARD = r"[a_b] 5% & $x$ #1 \n {c} ^ ~ <d> -- π⁰→μΔ é"
 

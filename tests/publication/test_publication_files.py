@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.image import imread
 
 import rootlsq
-from rootlsq.results.fit import Observable
+from rootlsq.results.estimates import Observable
 from rootlsq.writers.plots.scans import scan_panels
 from rootlsq.writers.publication import file_stem, write_drawing, write_figures, write_tables
 

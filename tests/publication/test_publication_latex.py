@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 import rootlsq
-from rootlsq.results.fit import Estimate
+from rootlsq.results.estimates import Estimate
 from rootlsq.results.record import Display
 from rootlsq.writers import latex
 from rootlsq.writers.budget_tables import budget_table, systematics_table

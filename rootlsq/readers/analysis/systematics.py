@@ -15,7 +15,7 @@ from rootlsq.readers.analysis.section import Section, placed, positions
 from rootlsq.readers.analysis.source_tables import read_sources
 from rootlsq.readers.analysis.yields import Yields, read_elements
 from rootlsq.readers.arrays.labelled import Axis, Labelled
-from rootlsq.results.fit import BACKGROUNDS, EFFICIENCY, OWN_ENTRIES
+from rootlsq.results.estimates import BACKGROUNDS, EFFICIENCY, OWN_ENTRIES
 
 KEYS = (
     "relative",

@@ -15,7 +15,8 @@ from rootlsq.studies.intervals import scans
 from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
 from rootlsq.studies.intervals.profile import Profile
-from rootlsq.studies.intervals.trials import Counts, Run, counted, hypotheses_at
+from rootlsq.studies.intervals.trials import Counts, counted, hypotheses_at
+from rootlsq.studies.parallel import Run
 
 MARGIN = 1.5  # sigma by which the grid reaches beyond the interval that Wilks' theorem gives
 PARTS = 4  # into which a round cuts a cell

@@ -14,7 +14,8 @@ from rootlsq.studies.intervals.landscape import Landscape
 from rootlsq.studies.intervals.line import Line
 from rootlsq.studies.intervals.profile import Profile
 from rootlsq.studies.intervals.scans import few_events
-from rootlsq.studies.intervals.trials import Run, counted, hypotheses_at
+from rootlsq.studies.intervals.trials import counted, hypotheses_at
+from rootlsq.studies.parallel import Run
 from rootlsq.studies.solutions.minima import EQUAL
 
 ELSEWHERE = 16  # further starts of a toy's free fit, where a signal may turn up in any place

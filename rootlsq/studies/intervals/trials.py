@@ -1,8 +1,7 @@
 """The test statistic in toys, generated where the data's pinned fit lies (the plug-in method)."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from rootlsq.progress import progress
 from rootlsq.studies.generation import blocks_per_chunk, fluctuated, stream
 from rootlsq.studies.intervals.pins import Pinned, lowest_of
 from rootlsq.studies.intervals.profile import Profile
-
-Run: TypeAlias = Callable[[Any, Iterable[Any]], Iterator[tuple[Any, Any]]]  # as `parallel.completed`
+from rootlsq.studies.parallel import Run
 
 TIE = 1e-3  # test statistics this close are equal; counts and bounds make real ties
 TOLERANCE = 3e-3  # sigma, which leaves a hundredth of a tie

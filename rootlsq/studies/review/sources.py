@@ -10,7 +10,7 @@ from rootlsq.arrays import Floats
 from rootlsq.fitter.minimum import Minimum
 from rootlsq.model.covariance import Covariance
 from rootlsq.model.systematics import PartlyCorrelated, Sources
-from rootlsq.results.fit import EFFICIENCY, YIELDS
+from rootlsq.results.estimates import EFFICIENCY, YIELDS
 from rootlsq.results.review import SourcePull
 
 NO_SHARE = 1e-20  # of a variance: less is rounding

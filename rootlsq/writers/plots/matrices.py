@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 
 from rootlsq.arrays import Floats
-from rootlsq.results.fit import Estimate, FitResult
+from rootlsq.results.estimates import Estimate
+from rootlsq.results.fit import FitResult
 from rootlsq.writers.plots.canvas import Canvas, Drawing, canvas_on
 from rootlsq.writers.plots.captions import label_above, note, nothing
 from rootlsq.writers.plots.marking import marked

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from rootlsq.results.fit import FitResult, Observable
+from rootlsq.results.estimates import Observable
+from rootlsq.results.fit import FitResult
 from rootlsq.results.record import Display
 from rootlsq.results.rounding import Rounded
 from rootlsq.results.wording import PM, fitted, quoted

@@ -4,18 +4,17 @@ import hashlib
 import json
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from rootlsq.errors import InputError
 from rootlsq.files import check_writable, locked
+from rootlsq.studies.parallel import Run
 from rootlsq.version import __version__
-
-Run: TypeAlias = Callable[[Any, Iterable[Any]], Iterator[tuple[Any, Any]]]  # as `parallel.completed`
 
 
 @contextmanager

@@ -40,7 +40,9 @@ class Chain:
 Tree: TypeAlias = Number | Name | Call | Chain
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+\N{MINUS SIGN}]?[0-9]+)?"
-NAME = r"[^\W\d]\w*(?:(?:::|\.)[^\W\d]\w*)*|`[^`]+`"  # backticks quote an odd name
+WORD = r"[^\W\d]\w*"
+DOTTED = rf"{WORD}(?:(?:::|\.){WORD})*"
+NAME = rf"{DOTTED}|`[^`]+`"  # backticks quote an odd name
 
 
 def children(tree: Tree) -> Iterator[Tree]:

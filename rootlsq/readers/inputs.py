@@ -189,7 +189,7 @@ class Inputs:
             return pyroot_objects.read_pyroot_object(source, request.known_labels())
         tally = self._tally(request) if "count" in request else None
         settings = pyroot_trees.settings(source)
-        keyed = [name for key in TABLE_KEYS if key in request for name in request.columns(key)]
+        keyed = request.keyed_columns()
 
         def needed(present: set[str]) -> Sequence[str]:
             if tally:

@@ -34,6 +34,11 @@ def unbind(value: Any) -> tuple[Any, Binding]:
     return (value.value, value.binding) if isinstance(value, Bound) else (value, {})
 
 
+def is_function(value: object) -> bool:
+    """Many PyROOT objects can be called, too."""
+    return callable(value) and not hasattr(value, "ClassName")
+
+
 def points_into_a_file(text: str) -> bool:
     return _IN_A_FILE.search(re.sub(r"`[^`]*`|\[[^][]*\]", "", text)) is not None
 

@@ -8,6 +8,7 @@ from rootlsq.errors import located, suggestion
 from rootlsq.fitter.curves import CurvePlan, PointPlan
 from rootlsq.formula.graph import Node, Variable
 from rootlsq.formula.namespace import OPEN, Namespace
+from rootlsq.formula.syntax import WORD
 from rootlsq.readers.analysis.constants import unbind
 from rootlsq.readers.analysis.quantities import DISPLAY_KEYS, read_display
 from rootlsq.readers.analysis.section import Section
@@ -38,7 +39,7 @@ def read_curves(
     data = _Data(dict.fromkeys((*yields, *measurements)), dict.fromkeys(modes), len(modes) == len(yields))
     curves = {}
     for key in section:
-        if not (signature := re.fullmatch(r"\s*(\S.*?)\s*\(\s*([^\W\d]\w*)\s*\)\s*", key)):
+        if not (signature := re.fullmatch(rf"\s*(\S.*?)\s*\(\s*({WORD})\s*\)\s*", key)):
             raise section.error('name a curve with its variable, as in [curves."sigma(W)"]', key)
         if signature[1] in curves:
             raise section.error(f"there are two curves '{signature[1]}'", key)

@@ -14,6 +14,7 @@ from rootlsq.formula.graph import MAX_NODES
 from rootlsq.formula.indices import Binding, Bound, Indices
 from rootlsq.formula.members import brackets, label_value, member, split_member
 from rootlsq.formula.resolution import TOO_LONG, written_size
+from rootlsq.readers.analysis.constants import is_function
 
 MAX_MEMBERS = 10_000  # that the keys of one table stand for
 MAX_ENTRIES = 1_000_000  # that all keys stand for
@@ -104,7 +105,7 @@ class Expansion:
         if isinstance(value, str):
             used = {index: binding[index] for index in re.findall(r"\w+", value) if index in binding}
             return Bound(value, used) if used else value
-        return Bound(value, binding) if binding and callable(value) and not hasattr(value, "ClassName") else value
+        return Bound(value, binding) if binding and is_function(value) else value
 
     def _table(self, table: dict[Any, Any], binding: Binding, place: str) -> dict[Any, Any]:
         claims: dict[Any, list[tuple[Any, Binding]]] = {}

@@ -12,6 +12,7 @@ import numpy as np
 from rootlsq.errors import InputError, listing, located, suggestion
 from rootlsq.formula.indices import Constant, Indices
 from rootlsq.formula.members import label_value, split_member
+from rootlsq.formula.syntax import WORD
 from rootlsq.readers.analysis.expansion import MAX_MEMBERS, Expansion
 from rootlsq.readers.analysis.own_errors import ErrorTable
 from rootlsq.readers.analysis.section import Section
@@ -23,14 +24,12 @@ from rootlsq.readers.arrays.tables import Column, as_label
 from rootlsq.readers.arrays.unused import as_toml
 from rootlsq.readers.text.numbers import decimal_mark, looks_numeric, read_numbers
 
-_NAME = r"[^\W\d]\w*"
-
 
 def read_indices(section: Section) -> None:
     """An index that takes its labels from another, or from a column, comes after the tables."""
     indices = section.reading.constants.indices
     for index in section:
-        if not re.fullmatch(_NAME, index):
+        if not re.fullmatch(WORD, index):
             raise section.error("formulas cannot use this name; keep to letters, digits and '_'", index)
     borrowers = {index: spec for index in section if _borrows(spec := section[index], section)}
     for index in section:
@@ -52,7 +51,7 @@ def read_indices(section: Section) -> None:
 def _borrows(spec: object, section: Section) -> bool:
     if not isinstance(spec, str):
         return False
-    is_name = re.fullmatch(rf"{_NAME}(\[{_NAME}\])?", spec) is not None
+    is_name = re.fullmatch(rf"{WORD}(\[{WORD}\])?", spec) is not None
     return spec in section or (is_name and not (section.reading.inputs.folder / spec).is_file())
 
 
@@ -156,7 +155,7 @@ def read_constants(section: Section, expansion: Expansion) -> None:
     indices = section.reading.constants.indices
     groups: dict[str, dict[str, Any]] = {}
     for key in section:
-        if not re.fullmatch(_NAME, family := (split_member(key) or (key,))[0]):
+        if not re.fullmatch(WORD, family := (split_member(key) or (key,))[0]):
             raise section.error("formulas cannot use this name; keep to letters, digits and '_'", key)
         groups.setdefault(family, {})[key] = _with_text_labels(section[key])
     for family, group in groups.items():

@@ -12,6 +12,7 @@ from rootlsq.formula.members import split_member
 from rootlsq.formula.namespace import COMPLEX, Definition, Namespace
 from rootlsq.formula.program import JITTER, Program
 from rootlsq.formula.quadrature import COARSEST
+from rootlsq.formula.syntax import WORD
 from rootlsq.model.model import Parameter
 from rootlsq.readers.analysis.constants import unbind
 from rootlsq.readers.analysis.section import Section
@@ -20,8 +21,7 @@ from rootlsq.results.record import Display
 _PARAMETER_KEYS = ("start", "fixed", "min", "max", "truth", "spread", "period")
 DISPLAY_KEYS = ("label", "unit", "scale", "digits")
 _MOST_DIGITS = 6
-_NAME = r"[^\W\d]\w*"
-_MEMBER = rf"{_NAME}(?:\[.+\])?"  # or a plain name
+_MEMBER = rf"{WORD}(?:\[.+\])?"  # or a plain name
 
 
 def read_parameters(section: Section, displays: dict[str, Display]) -> dict[str, Parameter]:
@@ -69,8 +69,8 @@ def read_definitions(section: Section) -> dict[str, Definition]:
         entry = section.section(key, ("formula", *DISPLAY_KEYS), "formula")
         name, arguments = key, None
         if "(" in key and not split_member(key):
-            signature = re.fullmatch(rf"\s*({_MEMBER})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)?\s*\)\s*", key)
-            arguments = tuple(re.findall(_NAME, signature[2] or "")) if signature else ()
+            signature = re.fullmatch(rf"\s*({_MEMBER})\s*\(\s*({WORD}(?:\s*,\s*{WORD})*)?\s*\)\s*", key)
+            arguments = tuple(re.findall(WORD, signature[2] or "")) if signature else ()
             if not signature or len(set(arguments)) < len(arguments) or signature[1] == "integral":
                 raise entry.error('write a function as "f(a, b)", with a new name and distinct arguments')
             name = signature[1]

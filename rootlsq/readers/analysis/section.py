@@ -14,7 +14,7 @@ from rootlsq.arrays import Floats, Sparse
 from rootlsq.errors import InputError, located, suggestion
 from rootlsq.fitter.report_plan import ReportPlan
 from rootlsq.formula.indices import Bound
-from rootlsq.readers.analysis.constants import Constants, points_into_a_file, unbind
+from rootlsq.readers.analysis.constants import Constants, is_function, points_into_a_file, unbind
 from rootlsq.readers.arrays.labelled import Labelled
 from rootlsq.readers.arrays.scattered import Scattered
 from rootlsq.readers.inputs import Inputs
@@ -162,8 +162,8 @@ class Section:
         value, binding = unbind(self[key])
         if isinstance(value, str):
             is_source = points_into_a_file(value)
-        else:  # many PyROOT objects can be called, too
-            is_source = not (isinstance(value, Real | complex) or (callable(value) and not hasattr(value, "ClassName")))
+        else:
+            is_source = not (isinstance(value, Real | complex) or is_function(value))
         if is_source:
             return float(self.read(key, scalar=True, errors=False).values)
         self.reading.has_functions |= callable(value)

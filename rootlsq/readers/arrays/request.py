@@ -113,6 +113,10 @@ class Request:
             raise InputError(f"'{key}' must be the name of a column in quotes, or its number, not {value!r}")
         return names
 
+    def keyed_columns(self) -> list[str | int]:
+        """Those that any key of a table names."""
+        return [name for key in TABLE_KEYS for name in self.columns(key)]
+
     def known_labels(self) -> frozenset[str]:
         """The labels that the analysis or the keys speak of."""
         if self._known is None:

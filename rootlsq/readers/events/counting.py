@@ -119,9 +119,7 @@ class Tally:
         """A tree's own weight applies as in TTree::Draw, unless the user may have allowed for it already."""
         if weight == 1 or (self.weight and WEIGHT in names_in(self.weight.tree)):
             return 1.0
-        if not any(key in self.request for key in ("weight", "scale", "generated")) and not self.request.ignores(
-            "weight"
-        ):
+        if not self.request.has_any("weight", "scale", "generated") and not self.request.ignores("weight"):
             self.remarks[f"the tree's own weight is {weight:g}"] = None
             return weight
         self.request.leave("weight", f"the tree's own weight, {weight:g}", f"To apply it, put {WEIGHT} into 'weight'")

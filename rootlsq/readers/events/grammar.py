@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 from rootlsq.errors import InputError
-from rootlsq.formula.syntax import NUMBER, Call, Chain, Name, Number, Parser, Tree, children
+from rootlsq.formula.syntax import DOTTED, NUMBER, Call, Chain, Name, Number, Parser, Tree, children
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 # The calls that stand for syntax. A text is a call without arguments, whose name is the text after a quote.
 BRACKETS, INDEX, CHOICE, TEXT = "()", "[]", "?:", '"'
-_NAME = r"[^\W\d]\w*(?:(?:::|\.)[^\W\d]\w*)*\$?|`[^`]+`"
+_NAME = rf"{DOTTED}\$?|`[^`]+`"
 _CASTS = {"int": "int", "long": "int", "Int_t": "int", "double": BRACKETS, "float": BRACKETS, "Double_t": BRACKETS}
 
 

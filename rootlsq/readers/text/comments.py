@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rootlsq.readers.arrays.notation import is_notation
-from rootlsq.readers.arrays.request import TABLE_KEYS, Request
+from rootlsq.readers.arrays.request import Request
 from rootlsq.readers.text.lines import BLANKS, Line, Sheet
 from rootlsq.readers.text.numbers import is_dash
 
@@ -19,7 +19,7 @@ _SYMBOL = re.compile(
 
 def with_labels_restored(sheet: Sheet, request: Request) -> Sheet:
     """Lines that only look like comments, as they start with a label such as "#pi^{+}"."""
-    named = {name for key in TABLE_KEYS for name in request.columns(key)} | request.known_labels()
+    named = {*request.keyed_columns(), *request.known_labels()}
     odd = {label for label in request.known_labels() if is_dash(label) or is_notation(label)}
     if odd:
         sheet = replace(sheet, lines=[replace(line, labels=frozenset(odd)) for line in sheet.lines])

@@ -19,7 +19,7 @@ from rootlsq.readers.text.lines import Line, Sheet
 def read_sheets(sheets: Sequence[Sheet], request: Request, kind: str) -> Raw:
     """`sheets` are the ways to split one file."""
     sheets = [with_labels_restored(sheet, request) for sheet in sheets]
-    keys = [name for key in TABLE_KEYS for name in request.columns(key)]
+    keys = request.keyed_columns()
     table, roles = _by_headings(sheets, [name for name in keys if isinstance(name, str)], request), None
     layout = table.layout if table else find_layout(sheets, request)
     if not table and (keys or (roles := _roles(Columns(layout, request), request))):

@@ -5,6 +5,7 @@ import pytest
 from rootlsq.errors import InputError
 from rootlsq.readers.arrays.labelled import Axis
 from rootlsq.readers.arrays.notation import is_notation, parse_entry
+from rootlsq.readers.inputs import Inputs
 
 MODES = Axis("mode", ("a", "b"), complete=True, default=("a", "b"))
 VECTOR, SQUARE = {"vector": MODES}, {"vector": MODES, "matrix": (MODES, MODES)}
@@ -108,6 +109,16 @@ def test_percent(read_table):
     assert "percentage points" in read_table("name,value,error\na,0.6,1%\nb,0.5,2%\n", VECTOR).warnings[0]
     with pytest.raises(InputError, match="unit of both"):
         read_table("a,65.0 ± 0.1 %\nb,1\n", VECTOR)
+
+
+def test_a_column_in_memory_refuses_an_unclear_percent_as_a_file_does(tmp_path):
+    def read(cell):
+        columns = {"mode": ["a", "b"], "eff": [cell, "(50 ± 2)%"]}
+        return Inputs(tmp_path).read({"from": columns, "name": "mode", "value": "eff"}, **VECTOR)
+
+    assert read("(65.0 ± 0.1)%").errors == pytest.approx([0.001, 0.02])
+    with pytest.raises(InputError, match="unit of both"):
+        read("65.0 ± 0.1 %")
 
 
 @pytest.mark.parametrize(

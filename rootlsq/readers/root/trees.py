@@ -11,7 +11,7 @@ import numpy as np
 
 from rootlsq.errors import InputError, located, suggestion
 from rootlsq.readers.arrays.inline import error_vector, read_array
-from rootlsq.readers.arrays.notation import gathered, parse_entry, parse_error
+from rootlsq.readers.arrays.notation import gathered, parse_entry, parse_error, refuse_unclear
 from rootlsq.readers.arrays.raw import Labels, Raw
 from rootlsq.readers.arrays.tables import as_label
 from rootlsq.readers.root.uproot_objects import read_uproot_object
@@ -116,6 +116,8 @@ def _written_numbers(cells: Sequence[str], are_errors: bool) -> Raw:
     for cell in cells:
         if (entry := (parse_error if are_errors else parse_entry)(cell.strip())) is None:
             raise InputError(f"'{cell}' is no number")
+        if entry.sides:
+            refuse_unclear(cell.strip())
         entries.append(entry)
     return error_vector(gathered(entries)) if are_errors else gathered(entries)
 
